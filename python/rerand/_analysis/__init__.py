@@ -1,0 +1,1 @@
+"""What a design tells: its diagnosis, its place among others, and its test."""

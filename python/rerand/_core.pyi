@@ -1,0 +1,139 @@
+"""The C++ core. Units are in canonical order, and rows in the order of `Design.assignments`."""
+
+from collections.abc import Callable
+from typing import final
+
+import numpy as np
+from numpy.typing import NDArray
+
+__version__: str
+
+def available_kernels() -> list[str]: ...
+def default_threads() -> int: ...
+
+@final
+class Context:
+    """How to run: 0 threads is the default, and `progress` hears the share of work done."""
+
+    def __init__(
+        self, threads: int = 0, progress: Callable[[float], object] | None = None
+    ) -> None: ...
+    @property
+    def kernel(self) -> str: ...
+
+@final
+class Bitsets:
+    """Rows of bits, in any order. Unit i is bit i % 64 of word i // 64."""
+
+    @staticmethod
+    def pack(rows: NDArray[np.uint8], order: NDArray[np.intp] | None, context: Context) -> Bitsets:
+        """Take unit c from column `order[c]`."""
+    @staticmethod
+    def from_words(words: NDArray[np.uint64], n_units: int) -> Bitsets: ...
+    def __len__(self) -> int: ...
+    def words(self) -> NDArray[np.uint64]: ...
+    def unpack(self, order: NDArray[np.intp] | None, context: Context) -> NDArray[np.int8]:
+        """Put unit c in column `order[c]`."""
+    def treated_sums(self, values: NDArray[np.float64], context: Context) -> NDArray[np.float64]:
+        """Return rows @ values, for values of shape (n_units, k)."""
+    def unit_totals(self, weights: NDArray[np.float64], context: Context) -> NDArray[np.float64]:
+        """Return weights @ rows, for one weight a row."""
+    def overlaps(self, other: Bitsets, context: Context) -> NDArray[np.int32]:
+        """Return rows @ other.T."""
+    def co_treated(self, units: NDArray[np.intp], context: Context) -> NDArray[np.int32]:
+        """Return rows[:, units].T @ rows[:, units]."""
+    def times_treated(self, context: Context) -> NDArray[np.int64]: ...
+
+@final
+class Assignments:
+    """A sorted set of distinct assignments with fixed arm sizes."""
+
+    def __init__(self, rows: Bitsets, mirrored: bool, context: Context) -> None: ...
+    def __len__(self) -> int: ...
+    @property
+    def n_units(self) -> int: ...
+    @property
+    def n_treated(self) -> int: ...
+    @property
+    def mirrored(self) -> bool: ...
+    @property
+    def stored(self) -> Bitsets:
+        """The first half of the rows if mirrored: row `len - 1 - i` is the mirror of row i."""
+    def select(self, indices: NDArray[np.intp]) -> Bitsets: ...
+    def find(self, rows: Bitsets) -> int | None:
+        """Return the index of the first of `rows`."""
+    def correlation(self, context: Context) -> tuple[float, float]:
+        """Return phi and the spread."""
+    def uniqueness_counts(self, context: Context) -> NDArray[np.int64]: ...
+
+def count_distinct(rows: Bitsets, context: Context) -> int: ...
+def orthonormal_basis(matrix: NDArray[np.float64], context: Context) -> NDArray[np.float64]:
+    """Return an N x rank basis of the centred columns."""
+
+@final
+class Space:
+    """The assignments that treat `counts[s]` units of stratum s, or one more where `flexible`."""
+
+    def __init__(
+        self,
+        strata: NDArray[np.intp],
+        counts: NDArray[np.intp],
+        flexible: NDArray[np.bool_],
+        n_treated: int,
+    ) -> None: ...
+    @property
+    def mirrored(self) -> bool: ...
+    def sample(self, count: int, seed: int, context: Context) -> Bitsets: ...
+    def enumerate(self, context: Context) -> Assignments: ...
+
+@final
+class Balance:
+    """Coordinates z such that the imbalance of w is the sum of (w @ z)**2, or of |w @ z| for l1."""
+
+    def __init__(
+        self,
+        matrix: NDArray[np.float64],
+        metric: str,
+        weights: NDArray[np.float64],
+        n_treated: int,
+        context: Context,
+    ) -> None: ...
+    @property
+    def n_coordinates(self) -> int: ...
+    def coordinates(self) -> NDArray[np.float64]: ...
+    def scores(self, rows: Bitsets, context: Context) -> NDArray[np.float64]: ...
+
+@final
+class SearchResult:
+    """What a search found. The counts include mirrors."""
+
+    @property
+    def assignments(self) -> Assignments: ...
+    @property
+    def exhaustive(self) -> bool: ...
+    @property
+    def cutoff(self) -> float: ...
+    @property
+    def examined(self) -> int: ...
+    @property
+    def accepted(self) -> int: ...
+
+@final
+class Rerandomizer:
+    """One seed's stream of candidates. A call reuses the scores of the calls before it."""
+
+    def __init__(
+        self,
+        space: Space,
+        balance: Balance,
+        limited: NDArray[np.float64],
+        limits: NDArray[np.float64],
+        size: int,
+        seed: int,
+    ) -> None: ...
+    def best_share(self, accept: float, context: Context) -> SearchResult: ...
+    def at_most(self, threshold: float, context: Context) -> SearchResult: ...
+
+def pair_switch(
+    space: Space, balance: Balance, size: int, seed: int, context: Context
+) -> SearchResult: ...

@@ -1,0 +1,1 @@
+"""Designs: the units they divide, the sets they hold, and their record."""

@@ -1,0 +1,43 @@
+"""Warnings about a design that has just been made."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from rerand._design.design import Design
+from rerand._errors import warn
+
+_LEVEL = 0.05
+_CHANCE_TOLERANCE = 0.02
+
+
+def warn_if_too_small(size: int, mirrored: bool) -> None:
+    """Warn where no outcome could give a two-sided p-value of 0.05 or less."""
+    as_extreme = 2 if mirrored else 1
+    if as_extreme / size > _LEVEL:
+        warn(
+            f"this design is too small ever to give p <= {_LEVEL}: with {size} assignments the "
+            f"smallest two-sided p-value is {as_extreme / size:.3g}. "
+            f"A test at that level needs at least {round(as_extreme / _LEVEL)}."
+        )
+
+
+def warn_if_chances_differ(design: Design) -> None:
+    """Warn where a unit's chance of treatment is off by more than sampling explains."""
+    if design.mirrored:
+        return
+    share = design.n_treated / design.n_units
+    chances = design.treatment_probability()
+    tolerance = _CHANCE_TOLERANCE
+    if not design.exhaustive:
+        # About the largest of n_units normal errors.
+        tolerance += math.sqrt(2 * math.log(2 * design.n_units) * share * (1 - share) / design.size)
+    worst = int(np.abs(chances - share).argmax())
+    if abs(chances[worst] - share) > tolerance:
+        warn(
+            f"the units' chances of treatment run from {chances.min():.2f} to {chances.max():.2f}, "
+            f"against a share of {share:.2f}; unit {design.unit_ids[worst]!r} is furthest off. "
+            "The difference in means may be biased. Use equal arms, a looser rule, or optimize()."
+        )

@@ -1,0 +1,139 @@
+"""How work runs: kernels, threads, seeds, progress and the bound on memory."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import reprlib
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from rerand import _checks, _core
+
+if TYPE_CHECKING:
+    Rng: TypeAlias = (
+        int
+        | np.integer[Any]
+        | Sequence[int]
+        | np.random.Generator
+        | np.random.BitGenerator
+        | np.random.SeedSequence
+        | None
+    )
+else:
+    Rng = object  # Naming numpy.random at run time would import it.
+
+_QUIET_SECONDS = 1.0
+_GIB = 2**30
+
+
+def info() -> dict[str, Any]:
+    """Describe this installation.
+
+    Returns
+    -------
+    dict
+        ``"version"``; ``"kernel"``, the instruction set in use; ``"kernels"``, all that this CPU
+        can run; and ``"threads"``, the default number.
+    """
+    return {
+        "version": _core.__version__,
+        "kernel": _core.Context().kernel,
+        "kernels": _core.available_kernels(),
+        "threads": _core.default_threads(),
+    }
+
+
+def resolve_seed(rng: Rng) -> int:
+    """Return the whole number that a recipe records, and that as `rng` repeats the result."""
+    # 53 bits survive any JSON reader.
+    if rng is None:
+        return int.from_bytes(os.urandom(8), "big") >> 11
+    if isinstance(rng, int | np.integer):
+        return _checks.integer("rng", rng, 0)
+    try:
+        return int(np.random.default_rng(rng).integers(2**53))
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"rng must be a whole number, a NumPy Generator or None, not {reprlib.repr(rng)}."
+        ) from None
+
+
+def core_seed(seed: int, *purpose: object) -> int:
+    """Return 64 bits for the core, unrelated between seeds and between purposes."""
+    text = ":".join(map(str, (seed, *purpose)))
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8], "big")
+
+
+def check_memory(n_bytes: int, what: str, fix: str) -> None:
+    """Refuse an allocation past the bound, before it is made."""
+    setting = os.environ.get("RERAND_MEMORY_GIB") or "1"
+    try:
+        limit = _checks.number("RERAND_MEMORY_GIB", float(setting), 0, above=True)
+    except ValueError:
+        raise ValueError(
+            f"RERAND_MEMORY_GIB must be a positive number of GiB, such as 4, not {setting!r}."
+        ) from None
+    if n_bytes > limit * _GIB:
+        need = f"{n_bytes / _GIB:,.2f} GiB" if n_bytes < 2**60 else "over a billion GiB"
+        raise ValueError(
+            f"{what} would take {need} of memory, and the limit is {limit:g} GiB. "
+            f"{fix}, or raise the limit with the environment variable RERAND_MEMORY_GIB."
+        )
+
+
+def _someone_is_watching() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+@contextmanager
+def progress_bar(label: str, progress: bool | None) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the share of work done, and shows it if it should."""
+    if progress is not None and not isinstance(progress, bool):
+        raise TypeError(f"progress must be True, False or None, not {reprlib.repr(progress)}.")
+    bar: Any = None
+    start = time.monotonic()
+
+    def is_due() -> bool:
+        if progress is None:
+            return time.monotonic() - start > _QUIET_SECONDS and _someone_is_watching()
+        return progress
+
+    def show(done: float) -> None:
+        nonlocal bar
+        if bar is None and is_due():
+            from tqdm.auto import tqdm
+
+            layout = "{l_bar}{bar}| {remaining} left"
+            bar = tqdm(desc=label, total=1.0, initial=done, leave=progress, bar_format=layout)
+        if bar is not None:
+            bar.update(min(done, 1.0) - bar.n)
+
+    try:
+        show(0.0)
+        yield show
+        if bar is not None:
+            show(1.0)
+    finally:
+        if bar is not None:
+            bar.close()
+
+
+def thread_count(threads: int | None) -> int:
+    """Return `threads` as the core takes it, where 0 is the default."""
+    return 0 if threads is None else _checks.integer("threads", threads, 1, 4096)
+
+
+@contextmanager
+def running(
+    label: str, threads: int | None = None, progress: bool | None = None
+) -> Iterator[_core.Context]:
+    """Yield the context for a call into the core that may take long."""
+    count = thread_count(threads)
+    with progress_bar(label, progress) as show:
+        yield _core.Context(count, show)
