@@ -1,0 +1,73 @@
+"""The assignments that stand for a design: all of them, or a sample where there are too many."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rerand import _core
+from rerand._design.design import Design
+from rerand._design.listed import ListedDesign
+from rerand._runtime import core_seed
+
+
+_LISTED_BITS = 2**30  # 128 MiB
+_BATCH_BITS = 2**28
+_UNPACKED_CELLS = 2**21
+
+
+class Reference:
+    """Every assignment of a design, or `n_samples` draws where it has over `most_listed`.
+
+    A listed design is always used whole. A sample is not kept: each pass draws it again from
+    `seed`, a batch at a time, so memory does not grow with units times samples.
+    """
+
+    def __init__(self, design: Design, most_listed: int, n_samples: int, seed: int) -> None:
+        self.design = design
+        self.exact = isinstance(design, ListedDesign) or _can_list(design, most_listed)
+        self.count = design.size if self.exact else n_samples
+        self._seed = seed
+
+    def treated_sums(self, values: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return the treated units' sum of each column, for rows in the user's order."""
+        canonical = np.ascontiguousarray(self.design._units.to_canonical(values))
+        context = _core.Context()
+        sums = np.concatenate([rows.treated_sums(canonical, context) for rows in self.batches()])
+        if self.exact and self.design.mirrored:
+            return np.concatenate([sums, values.sum(axis=0) - sums[::-1]])
+        return sums
+
+    def batches(self) -> Iterator[_core.Bitsets]:
+        """Yield the assignments as bits; of a whole mirrored design, one of each pair."""
+        if self.exact:
+            yield self.design._listed().stored
+            return
+        step = max(1, _BATCH_BITS // max(self.design.n_units, 64))
+        for start in range(0, self.count, step):
+            seed = core_seed(self._seed, "reference", start)
+            yield self.design._sample(min(step, self.count - start), seed)
+
+    def assignments(self) -> Iterator[NDArray[np.int64]]:
+        """Yield each assignment in the user's order of units, in the order of `treated_sums`."""
+        step = max(1, _UNPACKED_CELLS // self.design.n_units)
+        for rows in self._in_slices(step):
+            yield from self.design._unpack(rows).astype(np.int64)
+
+    def _in_slices(self, step: int) -> Iterator[_core.Bitsets]:
+        if self.exact:
+            listed = self.design._listed()
+            for start in range(0, self.count, step):
+                yield listed.select(np.arange(start, min(start + step, self.count)))
+            return
+        for batch in self.batches():
+            words = batch.words()
+            for start in range(0, len(words), step):
+                yield _core.Bitsets.from_words(words[start : start + step], self.design.n_units)
+
+
+def _can_list(design: Design, most: int) -> bool:
+    size = design._strata.size_if_modest()
+    return size is not None and size <= most and size * design.n_units <= _LISTED_BITS
