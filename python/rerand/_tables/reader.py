@@ -1,0 +1,160 @@
+"""The one reader of files, for covariates, outcomes and assignments alike."""
+
+from __future__ import annotations
+
+import os
+import reprlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from rerand import _checks
+from rerand._tables import limits
+from rerand._tables.covariates import Covariates
+from rerand._tables.ids import UnitId
+from rerand._tables.table import Table
+from rerand._tables.terms import check_choice
+
+
+def read_covariates(
+    path: str | os.PathLike[str],
+    *,
+    columns: Iterable[str | int] | str | int | None = None,
+    id: str | int | Sequence[UnitId] | None = None,
+    categorical: Iterable[str | int] | str | int | None = None,
+    metric: str = "mahalanobis",
+    weights: Mapping[Any, float] | None = None,
+    missing: str = "error",
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+    footer_rows: int | None = None,
+) -> Covariates:
+    """Read a table of units from a CSV, TSV, Excel, ODS, Stata or SPSS file.
+
+    The layout is worked out from the file. Where it is in doubt, the error or warning names the
+    option that settles it.
+
+    Parameters
+    ----------
+    path
+        The file. All but text files need the extra `files`.
+    columns, id, categorical, metric, weights, missing
+        As for `Covariates`.
+    sheet
+        The sheet of a workbook, by name or by position from 0.
+    encoding
+        The encoding of the text, such as "cp1250".
+    delimiter
+        The character between the cells of a text file, or "tab".
+    decimal
+        The decimal mark, "." or ",". The other one then marks thousands.
+    header_row
+        The row that holds the names, counted from 1 as a spreadsheet does; 0 if there is none.
+    footer_rows
+        How many rows of totals or notes to drop from the end, not counting empty ones.
+        0 states that every row is a unit.
+
+    Returns
+    -------
+    Covariates
+        With ids as text, just as they were typed.
+    """
+    table = read_table(
+        path,
+        sheet=sheet,
+        encoding=encoding,
+        delimiter=delimiter,
+        decimal=decimal,
+        header_row=header_row,
+        footer_rows=footer_rows,
+    )
+    return Covariates(
+        table,
+        columns=columns,
+        id=id,
+        categorical=categorical,
+        metric=metric,
+        weights=weights,
+        missing=missing,
+    )
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    *,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header_row: int | None = None,
+    footer_rows: int | None = None,
+) -> Table:
+    """Read a file as a table, with the options of `read_covariates`."""
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(
+            f"path must name a file, not a value of type {type(path).__name__}. "
+            "For a table in memory, call Covariates."
+        )
+    if decimal is not None:
+        check_choice("decimal", decimal, (".", ","))
+    for name, text in (("encoding", encoding), ("delimiter", delimiter)):
+        if not isinstance(text, str | None):
+            raise TypeError(f"{name} must be text, not {reprlib.repr(text)}.")
+    header_row = None if header_row is None else _checks.integer("header_row", header_row, 0)
+    footer_rows = None if footer_rows is None else _checks.integer("footer_rows", footer_rows, 0)
+    try:
+        table = _parse(_contents(path), sheet, encoding, delimiter, header_row, footer_rows)
+    except ValueError as error:
+        raise ValueError(f"cannot read {os.fspath(path)!r}: {error}") from None
+    return replace(table, decimal=decimal)
+
+
+def _contents(path: str | os.PathLike[str]) -> bytes:
+    with open(os.path.expanduser(path), "rb") as file:
+        limits.check_file_bytes(os.fstat(file.fileno()).st_size)
+        data = _bounded(file)  # A pipe has no size to go by.
+    if data.startswith(b"\x1f\x8b"):
+        import gzip
+        import io
+        import zlib
+
+        try:
+            data = _bounded(gzip.GzipFile(fileobj=io.BytesIO(data)))
+        except (OSError, EOFError, zlib.error) as error:
+            raise ValueError(f"it is a damaged gzip file ({error}).") from None
+    return data
+
+
+def _bounded(stream: Any) -> bytes:
+    chunks, size = [], 0
+    while chunk := stream.read(1 << 20):
+        size += len(chunk)
+        limits.check_file_bytes(size)
+        chunks.append(chunk)
+    return b"".join(chunks)
+
+
+def _parse(
+    data: bytes,
+    sheet: str | int | None,
+    encoding: str | None,
+    delimiter: str | None,
+    header_row: int | None,
+    footer_rows: int | None,
+) -> Table:
+    """Go by the contents, since exports often bear the wrong extension."""
+    from rerand._tables import datasets, footer, layout, text, workbooks
+
+    if workbooks.is_workbook(data):
+        table = layout.tabulate(workbooks.read_sheet(data, sheet), header_row)
+    elif sheet is not None:
+        raise ValueError("it is not a workbook, so it has no sheets. Leave out sheet=.")
+    elif datasets.is_dataset(data):
+        table = datasets.read_dataset(data, encoding)
+    else:
+        rows, delimiter = text.split(text.decode(data, encoding), delimiter)
+        table = layout.tabulate(rows, header_row, delimiter)
+    return footer.without_footer(table, footer_rows)
