@@ -174,7 +174,8 @@ class Diagnosis:
     @cached_property
     def _leverage(self) -> NDArray[np.float64]:
         """Each unit's leverage, in canonical order."""
-        return np.square(self._basis).sum(axis=1)  # type: ignore[no-any-return]
+        leverage: NDArray[np.float64] = np.square(self._basis).sum(axis=1)
+        return leverage
 
     @cached_property
     def _outliers(self) -> list[Outlier]:

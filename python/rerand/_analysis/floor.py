@@ -37,7 +37,7 @@ def phi_floor(design: Design, basis: NDArray[np.float64]) -> float:
         return 1 / (n_units - 1)
     squares = _strata_mean_square(design) + _total_mean_square(design, within)
     trace = squares * n_units / (n_treated * (n_units - n_treated))
-    return trace**2 / rank + (1 - trace) ** 2 / (n_units - 1 - rank)
+    return float(trace**2 / rank + (1 - trace) ** 2 / (n_units - 1 - rank))
 
 
 def _within_strata(basis: NDArray[np.float64], strata: NDArray[np.intp]) -> NDArray[np.float64]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +12,6 @@ from rerand import _core
 from rerand._design.design import Design
 from rerand._design.listed import ListedDesign
 from rerand._runtime import core_seed
-
 
 _LISTED_BITS = 2**30  # 128 MiB
 _BATCH_BITS = 2**28
@@ -43,7 +43,7 @@ class Reference:
     def batches(self) -> Iterator[_core.Bitsets]:
         """Yield the assignments as bits; of a whole mirrored design, one of each pair."""
         if self.exact:
-            yield self.design._listed().stored
+            yield self._listed.stored
             return
         step = max(1, _BATCH_BITS // max(self.design.n_units, 64))
         for start in range(0, self.count, step):
@@ -56,11 +56,14 @@ class Reference:
         for rows in self._in_slices(step):
             yield from self.design._unpack(rows).astype(np.int64)
 
+    @cached_property
+    def _listed(self) -> _core.Assignments:
+        return self.design._listed()
+
     def _in_slices(self, step: int) -> Iterator[_core.Bitsets]:
         if self.exact:
-            listed = self.design._listed()
             for start in range(0, self.count, step):
-                yield listed.select(np.arange(start, min(start + step, self.count)))
+                yield self._listed.select(np.arange(start, min(start + step, self.count)))
             return
         for batch in self.batches():
             words = batch.words()

@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 from rerand._analysis.floor import mean_imbalance
 from rerand._analysis.outliers import Outlier
 from rerand._analysis.retrial import OPTIMIZE, Method, own_method
+from rerand._analysis.wording import unit_name
 from rerand._design.design import Design
 from rerand._errors import DesignWarning
 from rerand._tables import Covariates
@@ -108,9 +108,11 @@ def _changes(
         yield from _column_changes(method, own, outlier)
         if outlier is not None:
             rows = np.delete(np.arange(design.n_units), outlier.row)
-            text = "set aside the unit of highest leverage"
-            smaller = own._derive(rows=rows)
-            yield _Change("set_aside", text, method, smaller, rows, f"set {outlier.id} aside")
+            text, named = (
+                "set aside the unit of highest leverage",
+                f"set {unit_name(outlier.id)} aside",
+            )
+            yield _Change("set_aside", text, method, own._derive(rows=rows), rows, named)
         if enlarge:
             larger = method.enlarged()
             yield _Change("enlarge", f"raise size to {larger.size}", larger, own)
@@ -133,11 +135,9 @@ def _column_changes(
     if column in numeric:
         ranked = _ranked(covariates, lambda name: name == column)
         yield _Change("rank", f"replace {column} by its ranks", method, ranked)
-    kept = [i for i, term in enumerate(covariates._terms) if term.column != column]
+    kept = [term for term in covariates._terms if term.column != column]
     if kept and any(term.column == column for term in free):
-        terms: Any = tuple(covariates._terms[i] for i in kept)
-        fewer = covariates._derive(matrix=covariates._matrix[:, kept], terms=terms)
-        yield _Change("drop", f"drop {column}", method, fewer)
+        yield _Change("drop", f"drop {column}", method, covariates._derive(terms=kept))
 
 
 def _ranked(covariates: Covariates, is_chosen: Callable[[str], bool]) -> Covariates:

@@ -83,7 +83,7 @@ def _outliers(diagnosis: Diagnosis, name_units: bool) -> str:
             f"{top.leverage:.2f}, and that unit is furthest out on {top.column}."
         )
     named = [
-        f"{_name(outlier.id)} (leverage {outlier.leverage:.2f}, furthest out on {outlier.column})"
+        f"{unit_name(outlier.id)} (leverage {outlier.leverage:.2f}, furthest out on {outlier.column})"
         for outlier in outliers[:_MOST_NAMED]
     ]
     subject = "The outlier is" if len(outliers) == 1 else "The outliers are"
@@ -98,7 +98,7 @@ def _locks(diagnosis: Diagnosis, name_units: bool) -> str:
     if not name_units:
         return f"{opening}, sharing an arm under {LOCKED:.0%} or over {1 - LOCKED:.0%} of the time."
     named = [
-        f"{_name(first)} and {_name(second)} {_how_often(chance)}"
+        f"{unit_name(first)} and {unit_name(second)} {_how_often(chance)}"
         for first, second, chance in diagnosis.locked_pairs[:_MOST_NAMED]
     ]
     return f"{opening}{', most of all' * (count > _MOST_NAMED)}: {'; '.join(named)}."
@@ -131,7 +131,7 @@ def _chances(diagnosis: Diagnosis) -> str:
     )
 
 
-def _name(unit: object) -> str:
+def unit_name(unit: object) -> str:
     """Return an id as a sentence can hold it: a bare number would read as a quantity."""
     return f"unit {unit}" if str(unit).lstrip("-").isdigit() else str(unit)
 
