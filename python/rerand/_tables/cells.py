@@ -98,7 +98,7 @@ def tidy(text: str) -> str:
 
 def folded(text: str) -> str:
     """Return the form in which two names or labels are compared."""
-    return tidy(text).casefold()
+    return tidy(unicodedata.normalize("NFKC", text)).casefold()
 
 
 def is_missing(cell: Cell, *, among_labels: bool = False) -> bool:

@@ -77,7 +77,7 @@ class Covariates:
         chosen = selection.select(table, columns, id, categorical)
         table = replace(table, row_ids=chosen.ids)
         names = tuple(chosen.names)
-        by_name = check_weights(weights, metric, lambda key: _covariate(key, names, table.prefix))
+        by_name = check_weights(weights, metric, names, table.prefix)
         matrix, terms, first_levels = encode(table, chosen, by_name, fill=missing == "indicator")
         parts = State(matrix, terms, names, chosen.ids, metric, by_name, first_levels)
         # Fresh columns, without the readings that encoding cached in them.
@@ -167,7 +167,7 @@ class Covariates:
 
     def _column_name(self, key: object) -> str:
         """Return the balanced column that a user's name or position means."""
-        return _covariate(key, self.columns, self._prefix)
+        return resolve(key, self.columns, "covariate", self._prefix)
 
     def _labels(self, name: object) -> Sequence[Hashable]:
         """Return each unit's label in any column of the table, balanced on or not."""
@@ -212,10 +212,6 @@ class Covariates:
 def as_covariates(data: Any) -> Covariates:
     """Return any table as covariates, with the default settings unless it is one already."""
     return data if isinstance(data, Covariates) else Covariates(data)
-
-
-def _covariate(key: object, names: Sequence[str], prefix: str | None) -> str:
-    return resolve(key, names, "covariate", prefix)
 
 
 def _from_plain_array(data: Any, metric: str) -> State | None:

@@ -63,7 +63,7 @@ def _is_note(table: Table, row: int) -> bool:
         return False
     rows = table.file_rows
     set_apart = rows is not None and rows[row] - rows[row - 1] > rows[1] - rows[0]
-    return set_apart or bool(re.match(r"[#*†(]|.*: |(\S+ ){4}", first))
+    return set_apart or bool(re.match(r"[#*†(`]|.*: |(\S+ ){4}", first))
 
 
 def _is_summary(columns: tuple[Column, ...], row: int) -> bool:

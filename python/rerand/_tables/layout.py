@@ -57,7 +57,7 @@ def _filled(row: Row) -> int:
 def _find_header(rows: Sequence[Row], numbers: Sequence[int]) -> int:
     """Return which of the first non-empty rows holds the names."""
     usual = statistics.median_high(map(_filled, rows[len(rows) // 2 :]))
-    at = next(at for at, row in enumerate(rows) if 2 * _filled(row) > usual and not _is_remark(row))
+    at = next((at for at, row in enumerate(rows) if not _is_title(row, usual)), 0)
     numeric = _numeric_columns(rows[at + 1 :][-20:])
     while numeric and at + 2 < len(rows) and _is_fuller_header(rows[at + 1], rows[at]):
         at += 1
@@ -72,9 +72,13 @@ def _find_header(rows: Sequence[Row], numbers: Sequence[int]) -> int:
     )
 
 
-def _is_remark(row: Row) -> bool:
-    """Say whether a row is a comment such as "# exported on Monday, at noon"."""
-    return as_text(row[0]).startswith("# ") and not as_text(row[0]).lower().startswith("# of")
+def _is_title(row: Row, usual: int) -> bool:
+    """Say whether a row is too empty for a header, or a comment such as "# saved at noon, CET"."""
+    return 2 * _filled(row) <= usual or (_is_comment(row) and _filled(row) != usual)
+
+
+def _is_comment(row: Row) -> bool:
+    return as_text(row[0]).startswith("#") and len(as_text(row[0])) > 1
 
 
 def _numeric_columns(rows: Sequence[Row]) -> list[int]:
@@ -84,7 +88,7 @@ def _numeric_columns(rows: Sequence[Row]) -> list[int]:
 
 def _is_fuller_header(row: Row, above: Row) -> bool:
     words = all(cell == "" or not (is_number(cell) or is_missing(cell)) for cell in row)
-    return words and _filled(row) > _filled(above)
+    return words and (_filled(row) > _filled(above) or _is_comment(above))
 
 
 def _looks_like_data(row: Row, numeric: Sequence[int]) -> bool:

@@ -25,7 +25,8 @@ _DRESSED = re.compile(
     r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.,])?)(?P<exponent>[eE][+-]?[0-9]+)?"
     rf" ?(?P<after>{_CURRENCY}|%)?"
 )
-_LOOKALIKES = str.maketrans("−–\xa0\u202f\u2009\u2019", "--   '")
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
+_LOOKALIKES = _FULL_WIDTH | str.maketrans("−–\xa0\u202f\u2009\u2019", "--   '")
 _PLAIN_CHARACTERS = re.compile(r"[0-9.eE+-]*")
 _LONGEST = 400
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rerand._errors import warn
+from rerand._tables.cells import folded
 from rerand._tables.column import Column
 from rerand._tables.ids import UnitId, check_ids, distinct_ids
 from rerand._tables.table import Table
@@ -41,9 +42,9 @@ def select(table: Table, columns: Any, id: Any, categorical: Any) -> Selection:
         raise ValueError(f"column {id_name!r} is the id, so it cannot be in columns= as well.")
     if asked is None:
         asked = [c.name for c in table.columns if c.name != id_name and _is_candidate(table, c)]
-    names = []
+    names, listed = [], columns is not None
     for name in asked:
-        if name in categories or (name != id_name and _is_covariate(table, name, columns)):
+        if name in categories or (name != id_name and _is_covariate(table, name, listed)):
             names.append(name)
     return Selection(ids, names, categories)
 
@@ -54,7 +55,7 @@ def _names(table: Table, keys: Any) -> list[str]:
     if isinstance(keys, str | bytes) or not isinstance(keys, Iterable):
         keys = [keys]
     names = [table.name(key) for key in keys]
-    if isinstance(keys, Set) and not isinstance(keys, type({}.keys()) | Mapping):
+    if isinstance(keys, set | frozenset):
         names.sort(key=table.names.index)  # A set's order changes from run to run.
     return list(dict.fromkeys(names))
 
@@ -115,7 +116,7 @@ def _is_candidate(table: Table, column: Column) -> bool:
     return True
 
 
-def _is_covariate(table: Table, name: str, listed: Any) -> bool:
+def _is_covariate(table: Table, name: str, listed: bool) -> bool:
     """Say whether a column can be balanced on, and warn where that is likely a mistake."""
     column = table.column(name)
     if _is_distinct_text(column):
@@ -126,7 +127,8 @@ def _is_covariate(table: Table, name: str, listed: Any) -> bool:
         return False
     if column.kind == "labels" and not column.categorical:
         _check_levels(table, column)
-    elif listed is None and _holds_whole_numbers(column):
+        _check_spellings(column)
+    elif not listed and _holds_whole_numbers(column):
         may_count = table.prefix != "x" or (name == "x0" and len(table.columns) > 1)
         numbers_rows = table.n_rows >= FEWEST_FOR_A_PATTERN and counts_rows(column.reading.point)
         if (may_count and numbers_rows) or _NAMED_LIKE_AN_ID.fullmatch(name):
@@ -151,6 +153,19 @@ def _check_levels(table: Table, column: Column) -> None:
         f"column {column.name!r} is read as a category with {len(labels):,} levels for "
         f"{table.n_rows:,} units, too many to balance. {fix}"
     )
+
+
+def _check_spellings(column: Column) -> None:
+    """Point out labels that only punctuation tells apart, such as "Rural" and "Rural."."""
+    seen: dict[str, str] = {}
+    for label in column.levels.labels:
+        letters = re.sub(r"[.,;:]+$|(?<=[^\W\d])[ _-](?=[^\W\d])", "", folded(label))
+        if seen.setdefault(letters, label) != label:
+            warn(
+                f"column {column.name!r} has both {seen[letters]!r} and {label!r}, which count as "
+                f'two levels. Spell them alike, or pass categorical="{column.name}" to keep both.'
+            )
+            return
 
 
 def _holds_whole_numbers(column: Column) -> bool:

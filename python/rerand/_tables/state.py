@@ -14,7 +14,7 @@ from rerand._tables.cells import Cell, folded
 from rerand._tables.column import Column
 from rerand._tables.ids import UnitId, check_ids
 from rerand._tables.table import Table
-from rerand._tables.terms import METRICS, Term
+from rerand._tables.terms import MAX_WEIGHT, METRICS, Term
 
 _CELLS_AT_A_TIME = 1 << 20
 
@@ -106,7 +106,7 @@ def _is_list(value: object, *types: type) -> bool:
 
 
 def _is_weight(value: Any) -> bool:
-    return type(value) in (int, float) and bool(0 <= value <= 1e100)
+    return type(value) in (int, float) and bool(0 <= value <= MAX_WEIGHT)
 
 
 def _expect(holds: bool, part: str, value: object) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -15,9 +15,10 @@ from rerand._tables import limits
 from rerand._tables.cells import is_date
 from rerand._tables.column import Column
 from rerand._tables.selection import Selection
-from rerand._tables.table import Table
+from rerand._tables.table import Table, resolve
 
 METRICS = ("mahalanobis", "l2", "l1")
+MAX_WEIGHT = 1e100  # A weight is squared, which must not overflow.
 
 
 class Term(NamedTuple):
@@ -132,7 +133,9 @@ def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
         raise ValueError(f"{name} must be {allowed}, not {reprlib.repr(value)}.")
 
 
-def check_weights(weights: Any, metric: str, name_of: Callable[[object], str]) -> dict[str, float]:
+def check_weights(
+    weights: Any, metric: str, names: Sequence[str], prefix: str | None
+) -> dict[str, float]:
     """Return the user's weights under the columns' own names."""
     if weights is None:
         return {}
@@ -148,7 +151,8 @@ def check_weights(weights: Any, metric: str, name_of: Callable[[object], str]) -
         )
     checked: dict[str, float] = {}
     for key, weight in weights.items():
-        if name_of(key) in checked:
-            raise ValueError(f"weights names column {name_of(key)!r} twice. Give it one weight.")
-        checked[name_of(key)] = _checks.number(f"weights[{key!r}]", weight, 0, 1e100)
+        name = resolve(key, names, "covariate", prefix)
+        if name in checked:
+            raise ValueError(f"weights names column {name!r} twice. Give it one weight.")
+        checked[name] = _checks.number(f"weights[{key!r}]", weight, 0, MAX_WEIGHT)
     return checked

@@ -45,8 +45,15 @@ def decode(data: bytes, encoding: str | None) -> str:
             raise _wrong_encoding(data, name, error) from None
         text = _decode_code_page(data, error)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")  # DOS ends a file with Ctrl-Z.
-    if _CONTROL.search(text) or _MARKUP.match(text):
+    control = _CONTROL.search(text)
+    if _MARKUP.match(text) or (control and "\n" not in text[: control.start()]):
         raise _not_a_table()
+    if control:
+        line = text.count("\n", 0, control.start()) + 1
+        raise ValueError(
+            f"line {line} holds the control character {control[0]!r}, so the file may be damaged. "
+            "Remove it, or save the file again."
+        )
     return text
 
 
@@ -80,7 +87,7 @@ def _decode_code_page(data: bytes, error: UnicodeDecodeError) -> str:
     """Guess a Windows code page, and show the user a word by which to check the guess."""
     import charset_normalizer
 
-    if b"\x00" in data.rstrip(b"\x00"):
+    if _CONTROL.search(data.rstrip(b"\x1a\x00").decode("latin-1")):
         raise _not_a_table()
     # Digits say nothing of a language, so only the cells with other bytes are shown.
     cells = (match[0] for match in re.finditer(rb"[^\r\n,;\t\"]+", data))
@@ -121,9 +128,8 @@ def split(text: str, delimiter: str | None) -> tuple[list[list[Cell]], str]:
     delimiter = _sniff(text) if delimiter is None else _DELIMITER_NAMES.get(delimiter, delimiter)
     if len(delimiter) != 1 or delimiter in '"\r\n\x00':
         raise ValueError(f'delimiter must be one character, such as ";", not {delimiter!r}.')
-    limits.check_file_shape(max(text.count("\n"), text.count("\r")) - 1, 1)
-    if text.count(delimiter) > limits.MAX_FILE_CELLS:
-        limits.check_file_shape(1, text.count(delimiter))
+    n_lines = max(text.count("\n"), text.count("\r"), 1)
+    limits.check_file_shape(max(n_lines - 1, 1), text.count(delimiter) // n_lines + 1)
     try:
         return _rows(text, delimiter), delimiter
     except ValueError:
