@@ -297,11 +297,12 @@ def test_the_choice_of_sheet_is_never_silent(tmp_path):
     path = tmp_path / "a.xlsx"
     with pd.ExcelWriter(path) as book:
         pd.DataFrame().to_excel(book, sheet_name="Blank")
+        pd.DataFrame({"Read me": ["See the next sheets"]}).to_excel(book, sheet_name="Cover")
         FRAME.head(3).to_excel(book, sheet_name="Pilot")
         FRAME.to_excel(book, sheet_name="Trial")
     with pytest.warns(DesignWarning, match='sheet="Pilot"'):
         assert read_table(path).n_rows == 3
-    assert read_table(path, sheet="trial").n_rows == read_table(path, sheet=2).n_rows == 5
+    assert read_table(path, sheet="trial").n_rows == read_table(path, sheet=3).n_rows == 5
     with pytest.raises(ValueError, match="Did you mean 'Trial'"):
         read_table(path, sheet="Trail")
 
@@ -315,6 +316,14 @@ def test_value_labels_keep_their_codes_and_a_labelled_refusal_is_no_measurement(
     assert table.numbers("cured").tolist() == [0, 1, 1, 0]
     with pytest.raises(ValueError, match="'refused' in row 2"):
         table.numbers("age")
+
+
+def test_damage_that_crashes_the_spss_parser_is_a_value_error(file, tmp_path):
+    BINARY_FORMS["labelled.sav"](tmp_path / "a.sav")
+    content = bytearray((tmp_path / "a.sav").read_bytes())
+    content[content.index(b"PLACE   ") - 18] = 62  # The labelled variable becomes very long text.
+    with pytest.raises(ValueError, match="damaged"):
+        read_table(file(bytes(content)))
 
 
 def test_a_file_past_the_size_limit_is_refused_packed_or_not(file, monkeypatch):
@@ -400,7 +409,7 @@ def test_fuzzed_edits_of_workbooks_and_datasets(file, tmp_path, name):
     BINARY_FORMS[name](tmp_path / name)
     content = (tmp_path / name).read_bytes()
 
-    @settings(max_examples=40)
+    @settings(max_examples=6 if name.endswith((".dta", ".sav")) else 60)  # Those start a process.
     @given(EDITS)
     def check(edits):
         assert_result_or_value_error(file(edited(content, edits)))

@@ -13,6 +13,7 @@ from rerand._errors import require
 from rerand._tables import limits
 from rerand._tables.cells import as_text, plain
 from rerand._tables.column import Column, named_apart
+from rerand._tables.isolation import isolated
 from rerand._tables.table import Table
 from rerand._tables.workbooks import damage_as_value_error
 
@@ -28,6 +29,12 @@ def is_dataset(data: bytes) -> bool:
 
 def read_dataset(data: bytes, encoding: str | None) -> Table:
     """Return the variables, with their value labels in place of the codes."""
+    require("pyreadstat", "files")
+    # These formats have no checksum, and some damage to them crashes ReadStat.
+    return isolated(_parse, data, encoding)
+
+
+def _parse(data: bytes, encoding: str | None) -> Table:
     readstat = require("pyreadstat", "files")
     read = readstat.read_sav if data.startswith(_SPSS) else readstat.read_dta
     options = {"encoding": encoding, "output_format": "dict"}

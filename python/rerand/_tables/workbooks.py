@@ -63,21 +63,23 @@ def read_sheet(data: bytes, sheet: str | int | None) -> list[list[Cell]]:
 
 def _first_sheet(book: Any, calamine: Any) -> str:
     with damage_as_value_error("workbook"):
-        names: list[str] = [
-            sheet.name
+        heights: dict[str, int] = {
+            sheet.name: book.get_sheet_by_name(sheet.name).height
             for sheet in book.sheets_metadata
             if sheet.typ == calamine.SheetTypeEnum.WorkSheet
             and sheet.visible == calamine.SheetVisibleEnum.Visible
-            and book.get_sheet_by_name(sheet.name).height
-        ]
+        }
+    names = [name for name, height in heights.items() if height]
     if not names:
         raise ValueError("it has no visible sheet with anything in it.")
+    # A sheet with no room for a header and two units is a cover note.
+    chosen = next((name for name in names if heights[name] > 2), names[0])
     if len(names) > 1:
         warn(
-            f"the workbook has the sheets {listing(names)}, and the first was read. "
-            f'Pass sheet="{names[0]}" to confirm that, or name another.'
+            f"the workbook has the sheets {listing(names)}, and {chosen!r} was read. "
+            f'Pass sheet="{chosen}" to confirm that, or name another.'
         )
-    return names[0]
+    return chosen
 
 
 def _check_unpacked_size(data: bytes) -> None:

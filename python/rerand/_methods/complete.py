@@ -1,0 +1,36 @@
+"""Complete randomization: every assignment with the given arm sizes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from rerand import _checks
+from rerand._design.design import Design
+from rerand._design.strata import stratify
+from rerand._design.units import Units
+from rerand._methods.blocked import blocked_design
+from rerand._tables import UnitId
+
+
+def complete(
+    n_units: int, *, n_treated: int | None = None, unit_ids: Iterable[UnitId] | None = None
+) -> Design:
+    """Randomize with no restriction but the arm sizes.
+
+    The design is not listed, so it serves any number of assignments.
+
+    Parameters
+    ----------
+    n_units
+        The number of units, up to 10,000,000.
+    n_treated
+        The number of treated units; half by default, rounded down.
+    unit_ids
+        An id for each unit.
+    """
+    n_units = _checks.integer("n_units", n_units, 2, _checks.MAX_UNITS)
+    if n_treated is not None:
+        n_treated = _checks.integer("n_treated", n_treated, 1, n_units - 1)
+    units = Units.named(n_units, unit_ids)
+    strata = stratify(units, None, n_treated)
+    return blocked_design("complete", {"n_treated": n_treated}, units, strata)

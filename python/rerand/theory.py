@@ -1,0 +1,205 @@
+"""The results of Nordin and Schultzberg, "Properties of restricted randomization".
+
+As in the paper, a design has two equal arms and holds the mirror of each of its assignments.
+"""
+
+from __future__ import annotations
+
+import math
+import reprlib
+from collections.abc import Iterable
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rerand import _checks, _conditions
+from rerand._design.blocked_moments import BlockedMoments
+from rerand._design.counting import binomial
+from rerand._design.design import Design
+from rerand._design.strata import stratify
+from rerand._design.units import Units
+from rerand._runtime import check_memory, running
+from rerand._variance import outcomes, require_equal_arms, rescaled
+
+__all__ = [
+    "check_conditions",
+    "mse_complete",
+    "mse_range",
+    "n_designs",
+    "phi_blocked",
+    "phi_complete",
+    "uniqueness_pmf",
+]
+
+_MOST_DIGITS = 500_000
+# Past this many units, one over the number of assignments is lost in rounding, and no memory
+# holds a bit for each.
+_COUNTLESS = 200
+
+
+def n_designs(n_units: int, size: int | None = None) -> int:
+    """Count the designs exactly, or raise ValueError where the count is too long to hold.
+
+    Parameters
+    ----------
+    n_units
+        An even number of units.
+    size
+        The number of assignments in a design, mirrors included. None counts designs of all sizes.
+    """
+    n_units = _even_units(n_units, 2)
+    if size is None:
+        pairs = _mirror_pairs(min(n_units, _COUNTLESS))
+        check_memory(pairs // 3, f"the number of designs on {n_units:,} units", "Pass a size")
+        return (1 << pairs) - 1
+    pairs = _mirror_pairs(n_units)
+    chosen = _chosen_pairs(size, n_units, pairs)
+    fewer = min(chosen, pairs - chosen)
+    # C(n, k) is at least (n / k)**k, and at least 2**k.
+    if fewer > 4 * _MOST_DIGITS or (
+        fewer > 1 and fewer * (math.log10(pairs) - math.log10(fewer)) > _MOST_DIGITS
+    ):
+        raise ValueError(
+            f"the number of designs of this size on {n_units:,} units has over {_MOST_DIGITS:,} "
+            "digits, which is out of reach. Pass fewer units or a smaller size."
+        )
+    return binomial(pairs, fewer)
+
+
+def uniqueness_pmf(n_units: int) -> NDArray[np.float64]:
+    """Return the distribution of the uniqueness of two assignments, indexed from 0 to N/2.
+
+    The two are random, and neither equal nor mirrors, so the first and last elements are 0.
+
+    Parameters
+    ----------
+    n_units
+        An even number of units, at least 4.
+    """
+    half = _even_units(n_units, 4) // 2
+    # C(half, u)**2 over its largest value, from the middle outwards, where it can only underflow.
+    u = np.arange((half + 1) // 2, half - 1)
+    with np.errstate(under="ignore"):
+        upper = np.concatenate([[1.0], np.cumprod(((half - u) / (u + 1)) ** 2), [0.0]])
+        weights = np.concatenate([upper[::-1], upper[1 - half % 2 :]])
+        pmf: NDArray[np.float64] = weights / weights.sum()
+    return pmf
+
+
+def phi_complete(n_units: int) -> float:
+    """Return the assignment correlation of complete randomization, which nears 1 / (N - 1).
+
+    Parameters
+    ----------
+    n_units
+        The number of units, of which half are treated, rounded down. Two give NaN.
+    """
+    n_units = _checks.integer("n_units", n_units, 2)
+    if n_units == 2:
+        return math.nan
+    if n_units > _COUNTLESS:
+        return 1 / (n_units - 1)
+    size, copies = math.comb(n_units, n_units // 2), 2 - n_units % 2
+    return float((Fraction(size, n_units - 1) - copies) / (size - copies))
+
+
+def phi_blocked(block_sizes: Iterable[int]) -> float:
+    """Return the assignment correlation of block randomization.
+
+    Parameters
+    ----------
+    block_sizes
+        The number of units in each block. Odd blocks are shared out as `rerand.blocked` does.
+    """
+    if not isinstance(block_sizes, Iterable):
+        raise TypeError(
+            f"block_sizes must list the size of each block, not {reprlib.repr(block_sizes)}."
+        )
+    sizes = [_checks.integer(f"block_sizes[{i}]", size, 1) for i, size in enumerate(block_sizes)]
+    n_units = _checks.integer("the sum of block_sizes", sum(sizes), 2, _checks.MAX_UNITS)
+    labels = np.repeat(np.arange(len(sizes)), sizes).tolist()
+    return BlockedMoments(stratify(Units(n_units), labels, None)).phi
+
+
+def mse_complete(y0: ArrayLike, y1: ArrayLike) -> float:
+    """Return the MSE of the difference in means under complete randomization.
+
+    By Theorem 1 it is also the mean MSE of any set of designs that meets condition 1.
+
+    Parameters
+    ----------
+    y0, y1
+        Each unit's outcome under control and under treatment. Half are treated, rounded down.
+    """
+    control, treated, scale = outcomes(y0, y1, fewest=2)
+    n_units = len(control)
+    n_treated, n_control = n_units // 2, n_units - n_units // 2
+    effects = treated / n_treated + control / n_control
+    return rescaled(n_treated * n_control / n_units * effects.var(ddof=1), 2 * scale)
+
+
+def mse_range(y0: ArrayLike, y1: ArrayLike, size: int) -> tuple[float, float]:
+    """Return the lowest and the highest MSE of all designs of one size (Theorem 2).
+
+    It lists every assignment, so the default bound on memory allows up to 28 units.
+
+    Parameters
+    ----------
+    y0, y1
+        Each unit's outcome under control and under treatment, for an even number of units.
+    size
+        The number of assignments in a design, mirrors included.
+    """
+    control, treated, scale = outcomes(y0, y1, fewest=2)
+    n_units = _even_units(len(control), 2)
+    pairs = _mirror_pairs(min(n_units, _COUNTLESS))
+    check_memory(32 * pairs, f"the errors of all assignments of {n_units:,} units", "Pass fewer")
+    chosen = _chosen_pairs(size, n_units, pairs)
+    effects = (control + treated) * (2 / n_units)
+    with running("mse_range") as context:
+        rows = stratify(Units(n_units), None, None).space().enumerate(context).stored
+        squares = rows.treated_sums(effects[:, None], context).ravel() ** 2
+    squares.partition([chosen - 1, pairs - chosen])
+    lowest, highest = squares[:chosen].mean(), squares[-chosen:].mean()
+    return rescaled(lowest, 2 * scale), rescaled(highest, 2 * scale)
+
+
+def check_conditions(designs: Iterable[Design | ArrayLike]) -> tuple[bool, bool]:
+    """Say whether a set of designs meets the paper's condition 1, and its condition 2.
+
+    Condition 1 is that every assignment is in equally many of the designs. Condition 2 is that
+    two assignments are together in a number of designs that depends on their uniqueness alone.
+    Applied to an assignment and its mirror, the second implies the first.
+
+    Parameters
+    ----------
+    designs
+        Designs of one size on the same units, with equal arms. Each is a `Design`, or a 0/1 matrix
+        that is read as a set with its mirrors. A design given twice counts twice.
+    """
+    if not isinstance(designs, Iterable):
+        raise TypeError(f"designs must be a list of designs, not {type(designs).__name__}.")
+    return _conditions.check(list(designs))
+
+
+def _even_units(n_units: int, fewest: int) -> int:
+    n_units = _checks.integer("n_units", n_units, fewest, _checks.MAX_UNITS)
+    require_equal_arms(n_units)
+    return n_units
+
+
+def _mirror_pairs(n_units: int) -> int:
+    return binomial(n_units - 1, n_units // 2)
+
+
+def _chosen_pairs(size: int, n_units: int, pairs: int) -> int:
+    """Return the number of mirror pairs in a design of this size, of `pairs` in all."""
+    size = _checks.integer("size", size, 2)
+    if size % 2 or size > 2 * pairs:
+        most = f"{2 * pairs:,}" if n_units <= 60 else f"C({n_units}, {n_units // 2})"
+        raise ValueError(
+            f"size must be even, since it counts mirrors, and at most {most} for {n_units:,} "
+            f"units, not {size}."
+        )
+    return size // 2
