@@ -332,6 +332,11 @@ def test_a_saved_state_gives_the_same_covariates():
     assert (copy._labels("place"), copy._labels("beds")) == (CLINICS["place"], CLINICS["beds"])
 
 
+def test_a_saved_category_of_numbers_is_still_a_category():
+    saved = Covariates._from_state(*Covariates({"site": [3, 1, 2, 1]}, categorical="site")._state())
+    assert [term.name for term in Covariates(saved._table())._terms] == ["site=2", "site=3"]
+
+
 JSON = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.sampled_from(["beds", "", "l2"]),
     lambda inner: st.lists(inner, max_size=5) | st.dictionaries(st.just("beds"), inner),

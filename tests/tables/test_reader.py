@@ -1,10 +1,8 @@
 """Each form of one table must give what the clean file gives, or say why it cannot."""
 
-import csv
 import datetime
 import gzip
 import io
-import warnings
 import zipfile
 
 import numpy as np
@@ -12,121 +10,10 @@ import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
-import xlwt
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from rerand._errors import DesignWarning
 from rerand._tables import Covariates, limits, read_covariates, read_table
-
-HEADER = ["county", "people", "poverty", "income", "place"]
-ROWS = [
-    ["007", 15682, 14.5, 35988.5, "Rural"],
-    ["7", 1307, -16.25, 67565.25, "Urban"],
-    ["NA", 1194594, 11.125, 900, "Small town"],
-    ["Doña Ana", 584, 0.5, 63617, "Rural"],
-    ["Lake, East", 40750, 9, 59118.75, "Urban"],
-]
-FRAME = pd.DataFrame(ROWS, columns=HEADER)
-SWAP_MARKS = str.maketrans(".,", ",.")
-
-
-def text(header=HEADER, delimiter=",", number=str, label=str, rows=ROWS, **dialect):
-    out = io.StringIO()
-    body = [[row[0], *map(number, row[1:4]), label(row[4]), *row[5:]] for row in rows]
-    csv.writer(out, delimiter=delimiter, lineterminator="\n", **dialect).writerows([header, *body])
-    return out.getvalue()
-
-
-CLEAN = text()
-TEXT_FORMS = {
-    "utf-8": CLEAN,
-    "utf-8 with a mark": CLEAN.encode("utf-8-sig"),
-    "utf-16": text(delimiter="\t").encode("utf-16"),
-    "utf-16 big-endian": ("\ufeff" + CLEAN).encode("utf-16-be"),
-    "utf-16 unmarked": CLEAN.encode("utf-16-le"),
-    "utf-32": CLEAN.encode("utf-32"),
-    "gzip": gzip.compress(CLEAN.encode()),
-    "crlf": CLEAN.replace("\n", "\r\n"),
-    "cr": CLEAN.replace("\n", "\r"),
-    "doubled line ends": CLEAN.replace("\n", "\r\r\n"),
-    "no last line end": CLEAN.rstrip(),
-    "semicolons": text(delimiter=";"),
-    "tabs": text(delimiter="\t"),
-    "pipes": text(delimiter="|"),
-    "sep line": "sep=;\n" + text(delimiter=";"),
-    "all quoted": text(quoting=csv.QUOTE_ALL),
-    "spaces round quotes": text(quoting=csv.QUOTE_ALL).replace('","', '" , "'),
-    "decimal commas": text(delimiter=";", number=lambda x: str(x).replace(".", ",")),
-    "quoted decimal commas": text(number=lambda x: str(x).replace(".", ",")),
-    "thousands commas": text(number="{:,}".format),
-    "thousands points": text(delimiter=";", number=lambda x: f"{x:,}".translate(SWAP_MARKS)),
-    "thousands spaces": text(number=lambda x: f"{x:,}".replace(",", "\xa0")),
-    "percent": text(number="{}%".format),
-    "dollars": text(number="${:,}".format),
-    "euros": text(delimiter=";", number=lambda x: f"{x:,} €".translate(SWAP_MARKS)),
-    "title": "Counties of the trial\n\n" + CLEAN,
-    "padded title": "Counties,,,,\nSaved:,2024-05-01,,,\n,,,,\n" + CLEAN,
-    "title with commas": "Counties, towns, and cities\n" + text(delimiter=";"),
-    "comment": "# one, two, three, four, five\n" + CLEAN,
-    "empty rows": CLEAN.replace("Urban\n", "Urban\n\n,,,,\n"),
-    "empty columns": "".join(f",{line},,\n" for line in CLEAN.splitlines()),
-    "pandas index": FRAME.to_csv(),
-    "pandas index, saved twice": FRAME.reset_index(names="Unnamed: 0").to_csv(index=False),
-    "r write.csv": FRAME.set_axis(list("12345")).to_csv(quoting=csv.QUOTE_NONNUMERIC),
-    "r write.table": FRAME.set_axis(list("12345")).to_csv(sep=" ", index_label=False, quoting=2),
-    "header case and spaces": text([f" {name.upper()}\xa0" for name in HEADER]),
-    "label case and spaces": text(label=lambda x: f" {x.swapcase().replace(' ', '  ')} "),
-    "mixed label case": CLEAN.replace("Rural", "rural", 1).replace("Urban", "URBAN", 1),
-    "rows reversed": text(rows=ROWS[::-1]),
-}
-
-
-def save_xlsx(path, rows=(HEADER, *ROWS)):
-    book = openpyxl.Workbook()
-    for row in rows:
-        book.active.append(row)
-    book.save(path)
-
-
-def save_xls(path):
-    book = xlwt.Workbook()
-    sheet = book.add_sheet("units")
-    for at, row in enumerate([HEADER, *ROWS]):
-        for column, value in enumerate(row):
-            sheet.write(at, column, value)
-    book.save(str(path))
-
-
-CODED = FRAME.assign(place=[2, 1, 3, 2, 1])
-PLACES = {"place": {1: "Urban", 2: "Rural", 3: "Small town"}}
-BINARY_FORMS = {
-    "plain.xlsx": save_xlsx,
-    "titled.xlsx": lambda path: save_xlsx(
-        path, [[], [None, "Counties"], [], *([None, *row] for row in [HEADER, *ROWS])]
-    ),
-    "indexed.xlsx": FRAME.to_excel,
-    "workbook_named.csv": save_xlsx,
-    "plain.xls": save_xls,
-    "plain.ods": lambda path: FRAME.to_excel(path, index=False),
-    "plain.dta": lambda path: FRAME.to_stata(path, write_index=False, version=118),
-    "old.dta": lambda path: FRAME.to_stata(path, write_index=False, version=114),
-    "labelled.dta": lambda path: pyreadstat.write_dta(CODED, path, variable_value_labels=PLACES),
-    "plain.sav": lambda path: pyreadstat.write_sav(FRAME, path),
-    "packed.zsav": lambda path: pyreadstat.write_sav(FRAME, path, compress=True),
-    "labelled.sav": lambda path: pyreadstat.write_sav(CODED, path, variable_value_labels=PLACES),
-}
-
-
-@pytest.fixture(scope="module")
-def file(tmp_path_factory):
-    path = tmp_path_factory.mktemp("reader") / "units.csv"
-
-    def write(content):
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return path
-
-    return write
+from tables.forms import BINARY_FORMS, CLEAN, FRAME, HEADER, ROWS, TEXT_FORMS, save_xlsx, text
 
 
 def assert_is_the_clean_table(covariates):
@@ -271,6 +158,13 @@ def test_a_table_of_assignments_keeps_every_row_and_column(file, top, options):
     assert columns == [[0, 1, 1], [1, 0, 1], [0, 0, 0], [1, 1, 0]]
 
 
+@pytest.mark.parametrize("first", ["0,1,0,1", "0.0,1.0,0.0,1.0", "FALSE,TRUE,FALSE,TRUE"])
+def test_a_table_of_assignments_needs_no_header(file, first):
+    table = read_table(file(f"{first}\n{first}\n{first}\n"), assignments=True)
+    assert [table.numbers(name).tolist() for name in table.names] == [[0] * 3, [1] * 3] * 2
+    assert read_table(file("0,1,2,3\n0,1,0,1\n1,0,0,1\n"), assignments=True).n_rows == 2
+
+
 def test_cvcrands_saved_design(shared_data):
     path = shared_data / "cvcrand_space.csv"
     table = read_table(path)
@@ -354,64 +248,3 @@ def test_a_repeated_run_of_cells_in_ods_is_counted(file):
         )
     with pytest.raises(ValueError, match="900,000 rows and 900 columns"):
         read_table(file(packed.getvalue()))
-
-
-def assert_result_or_value_error(path, **options):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DesignWarning)
-        try:
-            covariates = read_covariates(path, **options)
-        except ValueError as error:
-            assert type(error) is ValueError  # noqa: PT017 (a subclass would be someone else's)
-            return
-    assert np.isfinite(covariates._matrix).all()
-    assert len(set(covariates.unit_ids)) == covariates.n_units >= 2
-    assert len(covariates._checksum) == 64
-
-
-PIECES = [*',;\t\n\r" .-%$#(\x00é', "\n", ",", "1", "23", "456", "a", "NA", "Total", "e999", "sep="]
-OPTIONS = st.fixed_dictionaries(
-    {},
-    optional={
-        "id": st.just(0),
-        "categorical": st.just(1),
-        "missing": st.just("indicator"),
-        "decimal": st.sampled_from(".,"),
-        "header_row": st.integers(0, 3),
-        "footer_rows": st.integers(0, 2),
-    },
-)
-EDITS = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 4), st.binary(max_size=4)), max_size=4)
-
-
-def edited(content, edits):
-    for where, length, insert in edits:
-        at = int(where * len(content))
-        content = content[:at] + insert + content[at + length :]
-    return content
-
-
-@settings(max_examples=300)
-@given(st.lists(st.sampled_from(PIECES), max_size=60).map("".join) | st.binary(), OPTIONS)
-def test_fuzzed_text(file, content, options):
-    assert_result_or_value_error(file(content), **options)
-
-
-@settings(max_examples=300)
-@given(st.sampled_from(sorted(TEXT_FORMS)), EDITS, OPTIONS)
-def test_fuzzed_edits_of_good_text_files(file, form, edits, options):
-    content = file(TEXT_FORMS[form]).read_bytes()
-    assert_result_or_value_error(file(edited(content, edits)), **options)
-
-
-@pytest.mark.parametrize("name", ["plain.xlsx", "plain.xls", "plain.ods", "old.dta", "plain.sav"])
-def test_fuzzed_edits_of_workbooks_and_datasets(file, tmp_path, name):
-    BINARY_FORMS[name](tmp_path / name)
-    content = (tmp_path / name).read_bytes()
-
-    @settings(max_examples=6 if name.endswith((".dta", ".sav")) else 60)  # Those start a process.
-    @given(EDITS)
-    def check(edits):
-        assert_result_or_value_error(file(edited(content, edits)))
-
-    check()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NoReturn
 
 import numpy as np
@@ -229,6 +229,10 @@ def _from_plain_array(data: Any, metric: str) -> State | None:
     could_be_a_table = n_columns > 1 and n_units >= selection.FEWEST_FOR_A_PATTERN
     if could_be_a_table and selection.counts_rows(matrix[:, 0]):
         selection.warn_of_code("x0")
+    return State(matrix, *_numbered(n_columns), None, metric, {}, {})
+
+
+@lru_cache(maxsize=8)  # A simulation passes arrays of one width thousands of times.
+def _numbered(n_columns: int) -> tuple[tuple[Term, ...], tuple[str, ...]]:
     names = tuple(f"x{at}" for at in range(n_columns))
-    terms = tuple(Term(name, name, "numeric") for name in names)
-    return State(matrix, terms, names, None, metric, {}, {})
+    return tuple(Term(name, name, "numeric") for name in names), names

@@ -12,7 +12,7 @@ from rerand._errors import warn
 from rerand._tables import limits
 from rerand._tables.cells import Cell, as_text, is_missing
 from rerand._tables.column import Column, named_apart
-from rerand._tables.numerals import is_number
+from rerand._tables.numerals import is_number, read_cell
 from rerand._tables.selection import counts_rows
 from rerand._tables.table import Table
 
@@ -48,6 +48,13 @@ def tabulate(grid: Sequence[Row], header_row: int | None, delimiter: str | None 
         file_rows=np.array(numbers, np.intp),
         point_is_usual=delimiter not in (";", "\t"),
     )
+
+
+def opens_with_arms(grid: Sequence[Row]) -> bool:
+    """Say whether the first row is all 0 and 1, however they are written."""
+    cells = [cell for cell in next(filter(_filled, grid), ()) if cell != ""]
+    truths = ("false", "true")
+    return all(read_cell(c).point in (0, 1) or as_text(c).lower() in truths for c in cells)
 
 
 def _filled(row: Row) -> int:

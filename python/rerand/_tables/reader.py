@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from rerand import _checks
-from rerand._tables import limits
+from rerand._tables import footer, limits
 from rerand._tables.covariates import Covariates
 from rerand._tables.ids import UnitId
 from rerand._tables.table import Table
@@ -91,8 +91,12 @@ def read_table(
     decimal: str | None = None,
     header_row: int | None = None,
     footer_rows: int | None = None,
+    assignments: bool = False,
 ) -> Table:
-    """Read a file as a table, with the options of `read_covariates`."""
+    """Read a file as a table, with the options of `read_covariates`.
+
+    A table of `assignments` needs no header, since a row of 0 and 1 cannot be mistaken for one.
+    """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(
             f"path must name a file, not a value of type {type(path).__name__}. "
@@ -106,7 +110,8 @@ def read_table(
     header_row = None if header_row is None else _checks.integer("header_row", header_row, 0)
     footer_rows = None if footer_rows is None else _checks.integer("footer_rows", footer_rows, 0)
     try:
-        table = _parse(_contents(path), sheet, encoding, delimiter, header_row, footer_rows)
+        table = _parse(_contents(path), sheet, encoding, delimiter, header_row, assignments)
+        table = footer.without_footer(table, footer_rows)
     except ValueError as error:
         raise ValueError(f"cannot read {os.fspath(path)!r}: {error}") from None
     return replace(table, decimal=decimal)
@@ -143,18 +148,19 @@ def _parse(
     encoding: str | None,
     delimiter: str | None,
     header_row: int | None,
-    footer_rows: int | None,
+    assignments: bool,
 ) -> Table:
     """Go by the contents, since exports often bear the wrong extension."""
-    from rerand._tables import datasets, footer, layout, text, workbooks
+    from rerand._tables import datasets, layout, text, workbooks
 
     if workbooks.is_workbook(data):
-        table = layout.tabulate(workbooks.read_sheet(data, sheet), header_row)
+        grid, delimiter = workbooks.read_sheet(data, sheet), None
     elif sheet is not None:
         raise ValueError("it is not a workbook, so it has no sheets. Leave out sheet=.")
     elif datasets.is_dataset(data):
-        table = datasets.read_dataset(data, encoding)
+        return datasets.read_dataset(data, encoding)
     else:
-        rows, delimiter = text.split(text.decode(data, encoding), delimiter)
-        table = layout.tabulate(rows, header_row, delimiter)
-    return footer.without_footer(table, footer_rows)
+        grid, delimiter = text.split(text.decode(data, encoding), delimiter)
+    if assignments and header_row is None and layout.opens_with_arms(grid):
+        header_row = 0
+    return layout.tabulate(grid, header_row, delimiter)

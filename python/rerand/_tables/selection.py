@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,7 +37,7 @@ def select(table: Table, columns: Any, id: Any, categorical: Any) -> Selection:
     """Settle the role of each column, and tell the user of every choice made for them."""
     categories = set(_names(table, categorical))
     asked = None if columns is None else _names(table, columns)
-    id_name, ids = _find_ids(table, id, categories, asked or [])
+    id_name, ids = find_ids(table, id, categories, asked or ())
     if asked is not None and id is not None and id_name in asked:
         raise ValueError(f"column {id_name!r} is the id, so it cannot be in columns= as well.")
     if asked is None:
@@ -60,9 +60,10 @@ def _names(table: Table, keys: Any) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _find_ids(
-    table: Table, id: Any, categories: set[str], asked: list[str]
+def find_ids(
+    table: Table, id: Any, categories: Container[str] = (), asked: Container[str] = ()
 ) -> tuple[str | None, tuple[UnitId, ...] | None]:
+    """Return the column that names the units and the ids, each None where there is none."""
     if id is not None and not isinstance(id, str) and hasattr(id, "__len__"):
         return None, check_ids(id, table.n_rows)
     indexes = [column.name for column in table.columns if column.is_index]

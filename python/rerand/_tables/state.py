@@ -134,4 +134,4 @@ def _decoded_column(state: State, name: str, positions: Sequence[int]) -> Column
         else:
             cells[values == 1] = term.name[len(name) + 1 :] if term.kind == "level" else ""
     decoded: list[Cell] = cells.tolist()
-    return Column(name, decoded)
+    return Column(name, decoded, categorical=name in state.first_levels)

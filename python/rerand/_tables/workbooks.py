@@ -58,7 +58,8 @@ def read_sheet(data: bytes, sheet: str | int | None) -> list[list[Cell]]:
     limits.check_file_shape(last_row + 1, last_column + 1)
     with damage_as_value_error("workbook"):
         rows = cells.to_python(skip_empty_area=False)
-    return [[plain(value) for value in row] for row in rows]
+    # One stray cell can leave a million empty rows.
+    return [[] if row.count("") == len(row) else list(map(plain, row)) for row in rows]
 
 
 def _first_sheet(book: Any, calamine: Any) -> str:
