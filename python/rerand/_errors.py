@@ -6,10 +6,13 @@ import importlib
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType, ModuleType
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+_SILENT = ContextVar("silent", default=False)
 
 
 class DesignWarning(UserWarning):
@@ -18,11 +21,23 @@ class DesignWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `DesignWarning` that points at the first caller outside this package."""
+    if _SILENT.get():
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DesignWarning, stacklevel=level)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Hold back advice in this thread, leaving the host program's warning filters alone."""
+    token = _SILENT.set(True)
+    try:
+        yield
+    finally:
+        _SILENT.reset(token)
 
 
 def require(module: str, extra: str) -> ModuleType:

@@ -24,18 +24,23 @@ def warn_if_too_small(size: int, mirrored: bool) -> None:
         )
 
 
-def warn_if_chances_differ(design: Design) -> None:
-    """Warn where a unit's chance of treatment is off by more than sampling explains."""
+def furthest_off(design: Design) -> int | None:
+    """Return the row of the unit whose chance is furthest off, if sampling does not explain it."""
     if design.mirrored:
-        return
+        return None
     share = design.n_treated / design.n_units
-    chances = design.treatment_probability()
+    errors = np.abs(design.treatment_probability() - share)
     tolerance = _CHANCE_TOLERANCE
     if not design.exhaustive:
         # About the largest of n_units normal errors.
         tolerance += math.sqrt(2 * math.log(2 * design.n_units) * share * (1 - share) / design.size)
-    worst = int(np.abs(chances - share).argmax())
-    if abs(chances[worst] - share) > tolerance:
+    return int(errors.argmax()) if errors.max() > tolerance else None
+
+
+def warn_if_chances_differ(design: Design) -> None:
+    """Warn where a unit's chance of treatment is not its share."""
+    if (worst := furthest_off(design)) is not None:
+        share, chances = design.n_treated / design.n_units, design.treatment_probability()
         warn(
             f"the units' chances of treatment run from {chances.min():.2f} to {chances.max():.2f}, "
             f"against a share of {share:.2f}; unit {design.unit_ids[worst]!r} is furthest off. "

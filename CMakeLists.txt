@@ -1,0 +1,79 @@
+cmake_minimum_required(VERSION 3.21...4.0)
+
+file(STRINGS pyproject.toml version_line REGEX "^version = ")
+string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
+project(rerand VERSION ${version} LANGUAGES CXX)
+
+option(RERAND_PYTHON "Build the Python extension module" OFF)
+option(RERAND_OPENMP "Run loops on OpenMP where the compiler has it" ON)
+option(RERAND_WERROR "Treat warnings as errors" OFF)
+
+if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+if(MSVC OR NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
+  message(FATAL_ERROR "rerand's kernels use vector extensions: build it with g++ or clang++.")
+endif()
+
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+
+# A fused multiply-add rounds differently, and would make a design depend on the CPU.
+add_compile_options(-ffp-contract=off -fno-fast-math -fno-math-errno)
+add_compile_options(-Wall -Wextra -Wpedantic -Wconversion -Wshadow)
+if(RERAND_WERROR)
+  add_compile_options(-Werror)
+endif()
+
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/src/*.cpp)
+list(FILTER sources EXCLUDE REGEX "/kernels/(avx512|avx2|neon|portable)\\.cpp$")
+add_library(rerand STATIC ${sources})
+add_library(rerand::rerand ALIAS rerand)
+target_compile_features(rerand PUBLIC cxx_std_20)
+target_compile_definitions(rerand PRIVATE RERAND_VERSION="${PROJECT_VERSION}")
+target_include_directories(rerand
+  PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include> $<INSTALL_INTERFACE:include>
+  PRIVATE cpp/src)
+
+# Only a kernel's own file is compiled for its instruction set. Its floating point only screens,
+# within a margin, so it may fuse.
+function(add_kernel name)
+  target_sources(rerand PRIVATE cpp/src/kernels/${name}.cpp)
+  set_property(SOURCE cpp/src/kernels/${name}.cpp PROPERTY COMPILE_OPTIONS -ffp-contract=fast ${ARGN})
+endfunction()
+
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(__x86_64__ "" RERAND_X86)
+check_cxx_symbol_exists(__aarch64__ "" RERAND_ARM)
+add_kernel(portable)
+if(RERAND_X86)
+  set(avx2 -mavx2 -mfma -mbmi -mbmi2 -mpopcnt)
+  add_kernel(avx2 ${avx2})
+  add_kernel(avx512 ${avx2} -mavx512f -mavx512bw -mavx512dq -mavx512vl)
+  target_compile_definitions(rerand PRIVATE RERAND_X86)
+elseif(RERAND_ARM)
+  add_kernel(neon)
+  target_compile_definitions(rerand PRIVATE RERAND_ARM)
+endif()
+
+find_package(Threads REQUIRED)
+target_link_libraries(rerand PRIVATE Threads::Threads)
+if(RERAND_OPENMP)
+  find_package(OpenMP COMPONENTS CXX)
+endif()
+if(RERAND_OPENMP AND OpenMP_CXX_FOUND)
+  target_link_libraries(rerand PRIVATE OpenMP::OpenMP_CXX)
+else()
+  message(STATUS "rerand: without OpenMP, loops run on std::thread")
+endif()
+
+if(RERAND_PYTHON)
+  find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
+  find_package(pybind11 CONFIG REQUIRED)
+  file(GLOB bindings CONFIGURE_DEPENDS cpp/bindings/*.cpp)
+  pybind11_add_module(_core NO_EXTRAS ${bindings})
+  target_link_libraries(_core PRIVATE rerand)
+  install(TARGETS _core LIBRARY DESTINATION rerand COMPONENT python)
+endif()

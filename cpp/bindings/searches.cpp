@@ -1,0 +1,95 @@
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "bindings.hpp"
+#include "rerand/balance.hpp"
+#include "rerand/pair_switch.hpp"
+#include "rerand/rerandomize.hpp"
+#include "rerand/search.hpp"
+#include "rerand/space.hpp"
+
+namespace rerand::bindings {
+namespace {
+
+Space make_space(const Indices& stratum_of, const Indices& counts, const Array<bool>& flexible,
+                 std::size_t n_treated) {
+  if (counts.size() != flexible.size()) {
+    throw py::value_error("counts and flexible must have one entry for each stratum.");
+  }
+  std::vector<Stratum> strata;
+  for (const std::size_t count : as_indices(counts)) {
+    strata.push_back({.count = count, .flexible = as_span(flexible)[strata.size()]});
+  }
+  return {as_indices(stratum_of), std::move(strata), n_treated};
+}
+
+Metric metric_named(const std::string& name) {
+  for (const auto& [known, metric] : {std::pair("mahalanobis", Metric::mahalanobis),
+                                      std::pair("l2", Metric::l2), std::pair("l1", Metric::l1)}) {
+    if (name == known) {
+      return metric;
+    }
+  }
+  throw py::value_error("there is no metric '" + name + "'.");
+}
+
+void bind_balance(py::module_& module) {
+  module.def("orthonormal_basis", [](const Array<double>& matrix, const Context& context) {
+    return array_without_gil([&] { return orthonormal_basis(as_matrix(matrix), context); });
+  });
+  const auto make = [](const Array<double>& matrix, const std::string& metric,
+                       const Array<double>& weights, std::size_t n_treated,
+                       const Context& context) {
+    return without_gil([&] {
+      return Balance(as_matrix(matrix), metric_named(metric), as_span(weights), n_treated, context);
+    });
+  };
+  py::class_<Balance>(module, "Balance", py::is_final())
+      .def(py::init(make))
+      .def_property_readonly("n_coordinates", &Balance::n_coordinates)
+      .def("coordinates", [](const Balance& balance) { return to_numpy(balance.coordinates()); })
+      .def("scores", [](const Balance& balance, const Bitsets& rows, const Context& context) {
+        return array_without_gil([&] { return balance.scores(rows, context); });
+      });
+}
+
+}  // namespace
+
+void bind_searches(py::module_& module) {
+  bind_balance(module);
+
+  py::class_<Space>(module, "Space", py::is_final())
+      .def(py::init(&make_space))
+      .def_property_readonly("mirrored", &Space::mirrored)
+      .def("sample", &Space::sample, ReleaseGil())
+      .def("enumerate", &Space::enumerate, ReleaseGil());
+
+  py::class_<SearchResult>(module, "SearchResult", py::is_final())
+      .def_readonly("assignments", &SearchResult::assignments)
+      .def_readonly("exhaustive", &SearchResult::exhaustive)
+      .def_readonly("cutoff", &SearchResult::cutoff)
+      .def_readonly("examined", &SearchResult::examined)
+      .def_readonly("accepted", &SearchResult::accepted);
+
+  const auto make = [](const Space& space, const Balance& balance, const Array<double>& limited,
+                       const Array<double>& limits, std::size_t size, std::uint64_t seed) {
+    return without_gil([&] {
+      return Rerandomizer(space, balance, size, seed,
+                          {.columns = as_matrix(limited), .bounds = as_span(limits)});
+    });
+  };
+  py::class_<Rerandomizer>(module, "Rerandomizer", py::is_final())
+      .def(py::init(make), py::keep_alive<1, 2>(), py::keep_alive<1, 3>())
+      .def("best_share", &Rerandomizer::best_share, ReleaseGil())
+      .def("at_most", &Rerandomizer::at_most, ReleaseGil());
+
+  module.def("pair_switch", pair_switch, ReleaseGil());
+}
+
+}  // namespace rerand::bindings

@@ -1,0 +1,16 @@
+// The whole library.
+#pragma once
+
+// IWYU pragma: begin_exports
+#include "rerand/assignments.hpp"
+#include "rerand/balance.hpp"
+#include "rerand/bitsets.hpp"
+#include "rerand/context.hpp"
+#include "rerand/matrix.hpp"
+#include "rerand/measures.hpp"
+#include "rerand/pair_switch.hpp"
+#include "rerand/products.hpp"
+#include "rerand/rerandomize.hpp"
+#include "rerand/search.hpp"
+#include "rerand/space.hpp"
+// IWYU pragma: end_exports

@@ -1,0 +1,161 @@
+#include "rerand/assignments.hpp"
+
+#include <algorithm>
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+#include <numeric>
+#include <optional>
+#include <span>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+#include "bits.hpp"
+#include "parallel.hpp"
+#include "require.hpp"
+#include "rerand/products.hpp"
+
+namespace rerand {
+namespace {
+
+// A word with its bits in reverse, so that it compares as a string that starts from unit 0.
+Word as_string(Word word) {
+  word = ((word >> 1) & 0x5555555555555555) | ((word & 0x5555555555555555) << 1);
+  word = ((word >> 2) & 0x3333333333333333) | ((word & 0x3333333333333333) << 2);
+  word = ((word >> 4) & 0x0f0f0f0f0f0f0f0f) | ((word & 0x0f0f0f0f0f0f0f0f) << 4);
+  return __builtin_bswap64(word);
+}
+
+// Rows as they will be stored: with `fold`, a row that treats unit 0 is read as its mirror.
+class StoredOrder {
+ public:
+  StoredOrder(std::size_t n_units, bool fold)
+      : last_(words_for(n_units) - 1), last_mask_(last_word_mask(n_units)), fold_(fold ? 1 : 0) {}
+
+  [[nodiscard]] Word word(const Word* row, std::size_t w) const {
+    return (row[w] ^ -(row[0] & fold_)) & (w == last_ ? last_mask_ : ~Word{0});
+  }
+
+  // Negative, zero or positive, as `a` comes before, with or after `b`.
+  [[nodiscard]] int compare(const Word* a, const Word* b, std::size_t from_word = 0) const {
+    for (std::size_t w = from_word; w <= last_; ++w) {
+      if (word(a, w) != word(b, w)) {
+        return as_string(word(a, w)) < as_string(word(b, w)) ? -1 : 1;
+      }
+    }
+    return 0;
+  }
+
+ private:
+  std::size_t last_;
+  Word last_mask_;
+  Word fold_;
+};
+
+struct Entry {
+  Word key;  // The row's first word, as a string.
+  std::size_t row;
+};
+
+// The distinct rows in order. One pass deals them into buckets by their first units, which for
+// random rows leaves next to nothing to compare.
+std::vector<Entry> sorted_distinct(const Bitsets& rows, bool fold, const Context& context) {
+  const StoredOrder order(rows.n_units(), fold);
+  const std::size_t n = rows.size();
+  const int bits = std::clamp(static_cast<int>(std::bit_width(n)), 1, 20);
+  std::vector<Word> keys(n);
+  std::vector<std::size_t> starts((std::size_t{1} << bits) + 1);
+  for (std::size_t row = 0; row < n; ++row) {
+    keys[row] = as_string(order.word(rows[row], 0));
+    ++starts[keys[row] >> (64 - bits)];
+  }
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  std::vector<Entry> entries(n);
+  for (std::size_t row = 0; row < n; ++row) {
+    entries[--starts[keys[row] >> (64 - bits)]] = {.key = keys[row], .row = row};
+  }
+
+  const auto before = [&](const Entry& a, const Entry& b) {
+    return a.key != b.key ? a.key < b.key : order.compare(rows[a.row], rows[b.row], 1) < 0;
+  };
+  parallel_each(context, starts.size() - 1, 16, [&](std::size_t bucket) {
+    if (starts[bucket + 1] - starts[bucket] > 1) {
+      std::sort(entries.data() + starts[bucket], entries.data() + starts[bucket + 1], before);
+    }
+  });
+  const auto same = [&](const Entry& a, const Entry& b) { return !before(a, b); };
+  entries.erase(std::unique(entries.begin(), entries.end(), same), entries.end());
+  return entries;
+}
+
+std::size_t common_treated_count(const Bitsets& rows, const Context& context) {
+  require(rows.size() > 0, "a design needs at least one assignment.");
+  const std::vector<std::int64_t> counts = treated_counts(rows, context);
+  const auto n_treated = static_cast<std::size_t>(counts[0]);
+  for (std::size_t row = 1; row < counts.size(); ++row) {
+    if (counts[row] != counts[0]) {
+      throw std::invalid_argument("row 0 treats " + std::to_string(n_treated) + " units, but row " +
+                                  std::to_string(row) + " treats " + std::to_string(counts[row]) +
+                                  ". Every assignment must have the same arm sizes.");
+    }
+  }
+  if (n_treated == 0 || n_treated == rows.n_units()) {
+    throw std::invalid_argument("the assignments treat " + std::to_string(n_treated) + " of " +
+                                std::to_string(rows.n_units()) +
+                                " units. Each arm needs at least one.");
+  }
+  return n_treated;
+}
+
+}  // namespace
+
+Assignments::Assignments(const Bitsets& rows, bool mirrored, const Context& context)
+    : stored_(rows.n_units()),
+      n_treated_(common_treated_count(rows, context)),
+      mirrored_(mirrored) {
+  require(!mirrored || 2 * n_treated_ == n_units(), "only equal arms have mirrors.");
+  const std::vector<Entry> entries = sorted_distinct(rows, mirrored, context);
+  const StoredOrder order(n_units(), mirrored);
+  stored_.resize(entries.size());
+  parallel_each(context, entries.size(), 4 * rows.row_words(), [&](std::size_t i) {
+    for (std::size_t w = 0; w < rows.row_words(); ++w) {
+      stored_[i][w] = order.word(rows[entries[i].row], w);
+    }
+  });
+}
+
+Bitsets Assignments::select(std::span<const std::size_t> indices) const {
+  Bitsets chosen(n_units(), indices.size());
+  for (std::size_t i = 0; i < indices.size(); ++i) {
+    require(indices[i] < size(), "there is no such assignment.");
+    const bool is_mirror = indices[i] >= stored_.size();
+    std::copy_n(stored_[is_mirror ? size() - 1 - indices[i] : indices[i]], stored_.row_words(),
+                chosen[i]);
+    mirror_if(is_mirror, chosen[i], n_units());
+  }
+  return chosen;
+}
+
+std::optional<std::size_t> Assignments::find(const Word* row) const {
+  const StoredOrder order(n_units(), mirrored_);
+  for (std::size_t low = 0, high = stored_.size(); low < high;) {
+    const std::size_t middle = std::midpoint(low, high);
+    const int side = order.compare(row, stored_[middle]);
+    if (side == 0) {
+      return mirrored_ && test_bit(row, 0) ? size() - 1 - middle : middle;
+    }
+    if (side < 0) {
+      high = middle;
+    } else {
+      low = middle + 1;
+    }
+  }
+  return std::nullopt;
+}
+
+std::size_t count_distinct(const Bitsets& rows, const Context& context) {
+  return sorted_distinct(rows, false, context).size();
+}
+
+}  // namespace rerand

@@ -1,0 +1,124 @@
+#include "rerand/balance.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <span>
+#include <utility>
+#include <vector>
+
+#include "columns.hpp"
+#include "parallel.hpp"
+#include "require.hpp"
+#include "sums.hpp"
+
+namespace rerand {
+namespace {
+
+// Subtracts the column's projection on the basis, and scales what is left to length 1.
+// Returns the length that was left.
+double orthogonalize(UnitColumn& column, const std::vector<UnitColumn>& basis,
+                     const Context& context) {
+  std::vector<double>& values = column.values;
+  std::vector<double> parts(basis.size());
+  parallel_each(context, basis.size(), values.size(),
+                [&](std::size_t b) { parts[b] = dot(values, basis[b].values); });
+  const auto subtract = [&](std::size_t begin, std::size_t end, const Worker& /*worker*/) {
+    for (std::size_t b = 0; b < basis.size(); ++b) {
+      for (std::size_t row = begin; row < end; ++row) {
+        values[row] -= parts[b] * basis[b].values[row];
+      }
+    }
+  };
+  parallel_ranges(context, values.size(), std::min<std::size_t>(basis.size(), 256), subtract);
+
+  double noise_squared = column.noise * column.noise;
+  for (std::size_t b = 0; b < basis.size(); ++b) {
+    noise_squared += parts[b] * parts[b] * basis[b].noise * basis[b].noise;
+  }
+  centre(values);
+  const double left = normalize(values);
+  column.noise = left > 0 ? std::sqrt(noise_squared) / left : 1;
+  return left;
+}
+
+// Gram-Schmidt, with a second pass wherever the first removed much ("twice is enough").
+std::vector<UnitColumn> basis_of(MatrixView<double> matrix, const Context& context) {
+  constexpr double kCollinear = 1e-6;
+  std::vector<UnitColumn> basis;
+  for (UnitColumn& column : unit_columns(matrix, context)) {
+    const double left = orthogonalize(column, basis, context);
+    // A small remainder is dropped too if the rounding of the data could be all there is to it.
+    if (left < kCollinear || (left < 0.01 && column.noise > 0.125)) {
+      continue;
+    }
+    if (left < 0.7) {
+      orthogonalize(column, basis, context);
+    }
+    basis.push_back(std::move(column));
+  }
+  return basis;
+}
+
+}  // namespace
+
+Matrix<double> orthonormal_basis(MatrixView<double> columns, const Context& context) {
+  const std::vector<UnitColumn> basis = basis_of(columns, context);
+  return side_by_side(basis, std::vector<double>(basis.size(), 1.0), columns.rows);
+}
+
+Balance::Balance(MatrixView<double> covariates, Metric metric, std::span<const double> weights,
+                 std::size_t n_treated, const Context& context)
+    : squares_(metric != Metric::l1) {
+  require(n_treated > 0 && n_treated < covariates.rows, "each arm needs at least one unit.");
+  require(weights.empty() || weights.size() == covariates.columns,
+          "there must be a weight for each column.");
+  const auto in_range = [](double w) { return w == 0 || (w >= 1e-100 && w <= 1e100); };
+  require(std::all_of(weights.begin(), weights.end(), in_range),
+          "each weight must be 0, or from 1e-100 to 1e100.");
+  const auto n = static_cast<double>(covariates.rows);
+  const auto n1 = static_cast<double>(n_treated);
+  // The standard deviation of the treated units' sum of a centred column of length 1.
+  const double unit_deviation = std::sqrt(n1 * (n - n1) / (n * (n - 1)));
+
+  std::vector<UnitColumn> columns;
+  std::vector<double> factors;
+  if (metric == Metric::mahalanobis) {
+    columns = basis_of(covariates, context);
+    factors.assign(columns.size(), 1 / unit_deviation);
+  } else {
+    for (UnitColumn& column : unit_columns(covariates, context)) {
+      if (const double weight = weights.empty() ? 1 : weights[column.source]; weight > 0) {
+        columns.push_back(std::move(column));
+        factors.push_back(weight * std::sqrt(n - 1));
+      }
+    }
+  }
+  coordinates_ = side_by_side(columns, factors, covariates.rows);
+  for (const double factor : factors) {
+    deviation_ = std::max(deviation_, factor * unit_deviation);
+  }
+}
+
+std::vector<double> Balance::scores(const Bitsets& rows, const Context& context) const {
+  require(rows.n_units() == n_units(), "the assignments and the covariates differ in units.");
+  std::vector<double> all(rows.size());
+  const auto score_rows = [&](std::size_t begin, std::size_t end, const Worker& /*worker*/) {
+    std::vector<double> sums(n_coordinates());
+    for (std::size_t row = begin; row < end; ++row) {
+      sum_treated(rows[row], coordinates_.view(), sums.data());
+      all[row] = score(sums.data());
+    }
+  };
+  parallel_ranges(context, rows.size(), coordinates_.values.size(), score_rows, kWholeJob);
+  return all;
+}
+
+// Rounding moves the sums, so the slack is added to their length and not to its square.
+double Balance::with_ties(double score) const {
+  const double length =
+      ((squares_ ? std::sqrt(score) : score) * (1 + 1e-10)) + (1e-11 * deviation_);
+  return squares_ ? length * length : length;
+}
+
+}  // namespace rerand

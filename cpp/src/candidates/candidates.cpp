@@ -1,0 +1,30 @@
+#include "candidates/candidates.hpp"
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+
+#include "bits.hpp"
+
+namespace rerand {
+
+Bitsets Candidates::take(std::uint64_t first, std::size_t count, const Context& context,
+                         Share share) const {
+  Bitsets rows(layout_->space().n_units(), count);
+  const std::uint64_t length = layout_->chunk_rows();
+  const std::uint64_t end = first + count;
+  PerWorker<Chunk> chunks(context);
+  const auto take_chunk = [&](std::size_t item, const Worker& worker) {
+    Chunk& chunk = chunks.of(worker, *layout_);
+    const std::uint64_t index = (first / length) + item;
+    make_chunk(index, context.kernel(), chunk);
+    for (auto at = std::max(first, index * length); at < std::min(end, (index + 1) * length);
+         ++at) {
+      layout_->to_units(&chunk.rows[(at - (index * length)) * layout_->words()], rows[at - first]);
+    }
+  };
+  parallel_for(context, divide_up(end, length) - (first / length), take_chunk, share);
+  return rows;
+}
+
+}  // namespace rerand

@@ -1,0 +1,51 @@
+// A numbered stream of assignments, of which any thread can make any chunk.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "aligned.hpp"
+#include "candidates/layout.hpp"
+#include "kernels/kernel.hpp"
+#include "parallel.hpp"
+#include "rerand/bitsets.hpp"
+
+namespace rerand {
+
+// One worker's room for a chunk of candidates, in the layout's order.
+struct Chunk {
+  explicit Chunk(const Layout& layout)
+      : rows((layout.chunk_rows() + Generator::kLanes) * layout.words()) {}
+
+  AlignedVector<Word> rows;  // With room for what a kernel may write past the end.
+  std::vector<Plane> planes;
+};
+
+class Candidates {
+ public:
+  static constexpr std::uint64_t kEndless = UINT64_MAX;
+
+  // `layout` must outlive the stream.
+  explicit Candidates(const Layout& layout) : layout_(&layout) {}
+  Candidates(const Candidates&) = delete;
+  Candidates(Candidates&&) = delete;
+  Candidates& operator=(const Candidates&) = delete;
+  Candidates& operator=(Candidates&&) = delete;
+  virtual ~Candidates() = default;
+
+  [[nodiscard]] const Layout& layout() const { return *layout_; }
+  [[nodiscard]] virtual std::uint64_t size() const = 0;
+
+  // Writes the chunk that starts at candidate index * chunk_rows(). Rows past size() mean nothing.
+  virtual void make_chunk(std::uint64_t index, const Kernel& kernel, Chunk& chunk) const = 0;
+
+  // Candidates `first` to `first + count`, in the units' order.
+  [[nodiscard]] Bitsets take(std::uint64_t first, std::size_t count, const Context& context,
+                             Share share = {}) const;
+
+ private:
+  const Layout* layout_;
+};
+
+}  // namespace rerand

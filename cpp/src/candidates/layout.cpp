@@ -1,0 +1,50 @@
+#include "candidates/layout.hpp"
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "bits.hpp"
+#include "kernels/kernel.hpp"
+
+namespace rerand {
+
+Layout::Layout(const Space& space)
+    : space_(&space), first_slots_(space.strata().size()), slots_(space.n_units()) {
+  std::size_t end = 0;
+  for (const bool large : {false, true}) {
+    for (std::size_t s = 0; s < first_slots_.size(); ++s) {
+      if ((space.sizes()[s] > kLargestSmallStratum) == large) {
+        first_slots_[s] = large ? 64 * words_for(end) : end;
+        end = first_slots_[s] + space.sizes()[s];
+      }
+    }
+  }
+  words_ = words_for(end);
+  chunk_rows_ = kBlock * std::clamp<std::size_t>(64 / words_, 1, 16);
+
+  std::vector<std::size_t> next = first_slots_;
+  bool moved = false;
+  for (std::size_t unit = 0; unit < slots_.size(); ++unit) {
+    slots_[unit] = static_cast<std::uint32_t>(next[space.stratum_of()[unit]]++);
+    moved = moved || slots_[unit] != unit;
+  }
+  if (moved) {
+    units_.resize(end);
+    for (std::size_t unit = 0; unit < slots_.size(); ++unit) {
+      units_[slots_[unit]] = static_cast<std::uint32_t>(unit);
+    }
+  }
+}
+
+void Layout::to_units(const Word* slots, Word* row) const {
+  if (units_.empty()) {
+    std::copy_n(slots, words_, row);
+    return;
+  }
+  std::fill_n(row, words_for(slots_.size()), 0);
+  for_each_bit(slots, words_, [&](std::size_t slot) { flip_bit(row, units_[slot]); });
+}
+
+}  // namespace rerand

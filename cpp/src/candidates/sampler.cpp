@@ -1,0 +1,115 @@
+#include "candidates/sampler.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+
+#include "bits.hpp"
+#include "random.hpp"
+
+namespace rerand {
+namespace {
+
+// Rejection is the fastest while a row is short and a fair coin often gives the right count.
+bool suits_rejection(const Space& space) {
+  const auto n = static_cast<std::int64_t>(space.n_units());
+  const std::int64_t gap = n - (2 * static_cast<std::int64_t>(space.n_treated()));
+  return space.strata().size() == 1 && n <= 128 && 2 * gap * gap <= n;
+}
+
+// Any chance gives a uniform result; this one leaves few flips for few random words. It aims a
+// small arm low, since its members are slow to find at random.
+Run run_for(std::size_t size, std::size_t count) {
+  const auto n = static_cast<double>(size);
+  const double share = static_cast<double>(count) / n;
+  const double deviation = std::sqrt(n * share * (1 - share));
+  const double aim = std::clamp(share - (2 * deviation * (1 - (2 * share)) / n), 0.0, 1.0);
+  for (unsigned digits = 0;; ++digits) {
+    const auto denominator = static_cast<double>(std::uint64_t{1} << digits);
+    const double numerator = std::round(aim * denominator);
+    if (std::abs((numerator / denominator) - aim) * n <= 1 + (deviation / 2)) {
+      return {.size = size, .numerator = static_cast<std::uint64_t>(numerator), .digits = digits};
+    }
+  }
+}
+
+Generator generator_for(std::uint64_t seed) {
+  Generator generator{};
+  for (auto& lanes : generator.state) {
+    for (std::uint64_t& word : lanes) {
+      word = next_random(seed);
+    }
+  }
+  generator.spare = seed;
+  return generator;
+}
+
+}  // namespace
+
+Sampler::Sampler(const Layout& layout, std::uint64_t seed)
+    : Candidates(layout),
+      seed_(seed),
+      by_rejection_(suits_rejection(layout.space())),
+      extras_(layout.space()) {
+  const Space& space = layout.space();
+  for (std::size_t s = 0; s < space.strata().size(); ++s) {
+    const std::size_t size = space.sizes()[s];
+    const auto [count, flexible] = space.strata()[s];
+    if (size > Layout::kLargestSmallStratum) {
+      large_.push_back({.index = s, .run = run_for(size, count)});
+      continue;
+    }
+    small_.push_back({.size = static_cast<std::uint16_t>(size),
+                      .count = static_cast<std::uint16_t>(count),
+                      .shift = static_cast<std::uint16_t>(extras_.bit_of(s) % 16),
+                      .mask = static_cast<std::uint16_t>(flexible ? 1 : 0),
+                      .plane = static_cast<std::uint32_t>(extras_.bit_of(s) / 16)});
+    small_words_ = words_for(layout.first_slot(s) + size);
+  }
+}
+
+void Sampler::make_chunk(std::uint64_t index, const Kernel& kernel, Chunk& chunk) const {
+  Generator generator = generator_for(derive_seed(seed_, index));
+  const Space& space = layout().space();
+  const std::size_t n_rows = layout().chunk_rows();
+  if (by_rejection_) {
+    kernel.draw_by_rejection(generator, space.n_units(), space.n_treated(), chunk.rows.data(),
+                             n_rows);
+    return;
+  }
+  chunk.planes.resize(extras_.n_planes() + (4 * small_words_));
+  for (std::size_t first = 0; first < n_rows; first += kBlock) {
+    Word* rows = &chunk.rows[first * layout().words()];
+    extras_.draw(kernel, generator, chunk.planes.data());
+    draw_small_strata(kernel, generator, chunk.planes.data(), rows);
+    draw_large_strata(kernel, generator, chunk.planes.data(), rows);
+  }
+}
+
+void Sampler::draw_small_strata(const Kernel& kernel, Generator& generator, Plane* planes,
+                                Word* rows) const {
+  // The planes past the last slot are never written, and stay zero.
+  Plane* chosen = planes + extras_.n_planes();
+  kernel.draw_by_selection(generator, small_.data(), small_.size(), planes, chosen);
+  kernel.planes_to_rows(chosen, small_words_, rows, layout().words());
+}
+
+void Sampler::draw_large_strata(const Kernel& kernel, Generator& generator, const Plane* planes,
+                                Word* rows) const {
+  for (const auto& [index, run] : large_) {
+    const auto [count, flexible] = layout().space().strata()[index];
+    const std::size_t bit = extras_.bit_of(index);
+    std::array<std::uint32_t, kBlock> counts{};
+    for (std::size_t lane = 0; lane < kBlock; ++lane) {
+      const unsigned extra =
+          flexible ? (unsigned{planes[bit / 16].lanes[lane]} >> (bit % 16)) & 1 : 0;
+      counts[lane] = static_cast<std::uint32_t>(count + extra);
+    }
+    kernel.draw_by_flipping(generator, run, counts.data(), rows + (layout().first_slot(index) / 64),
+                            layout().words());
+  }
+}
+
+}  // namespace rerand

@@ -1,0 +1,34 @@
+// Every algorithm, compiled over the primitives of the file that includes this one.
+#pragma once
+
+#include "kernels/counting.hpp"
+#include "kernels/drawing.hpp"
+#include "kernels/kernel.hpp"
+#include "kernels/screening.hpp"
+#include "kernels/switching.hpp"
+
+namespace rerand {
+namespace {
+
+constexpr Kernel make_kernel(const char* name) noexcept {
+  return {
+      .name = name,
+      .pack = pack,
+      .count_bits = count_row,
+      .overlaps = overlaps,
+      .fill = fill,
+      .draw_by_rejection = draw_by_rejection,
+      .draw_by_selection = draw_by_selection,
+      .planes_to_rows = planes_to_rows,
+      .draw_by_flipping = draw_by_flipping,
+      .screen_bytes = kFastLookup ? screen_bytes : nullptr,
+      .screen_sums = screen_sums,
+      .combine = combine,
+      .best_swaps = best_swaps,
+      .nearest = nearest,
+      .within = within,
+  };
+}
+
+}  // namespace
+}  // namespace rerand

@@ -1,0 +1,66 @@
+// The kernel for AVX-512 F, BW, DQ and VL.
+#include <immintrin.h>
+
+#define RERAND_VECTOR_BYTES 64
+#include "kernels/vectors.hpp"
+
+namespace rerand {
+namespace {
+
+constexpr bool kFastLookup = true;
+
+template <typename Vector>
+__m512i raw(Vector vector) {
+  return as<__m512i>(vector);
+}
+
+U8 lookup(const std::uint8_t* table, U8 indices) {
+  const __m512i copies = _mm512_maskz_broadcast_i32x4(0xffff, load<__m128i>(table));
+  return as<U8>(_mm512_shuffle_epi8(copies, raw(indices)));
+}
+
+U8 zip_low(U8 a, U8 b) { return as<U8>(_mm512_unpacklo_epi8(raw(a), raw(b))); }
+U8 zip_high(U8 a, U8 b) { return as<U8>(_mm512_unpackhi_epi8(raw(a), raw(b))); }
+
+U64 swap_neighbours(U64 words) { return as<U64>(_mm512_alignr_epi8(raw(words), raw(words), 8)); }
+
+U64 count_bits(U64 words) {
+  return as<U64>(_mm512_sad_epu8(raw(count_by_table(as<U8>(words))), __m512i{}));
+}
+
+std::uint64_t nonzero(U8 bytes) { return _mm512_test_epi8_mask(raw(bytes), raw(bytes)); }
+
+std::uint32_t at_most(F32 values, float limit) {
+  return _mm512_cmp_ps_mask(values, _mm512_set1_ps(limit), _CMP_LE_OQ);
+}
+
+bool any_above(U16 values, std::uint16_t limit) {
+  return _mm512_cmpgt_epu16_mask(raw(values), raw(U16{} + limit)) != 0;
+}
+
+std::size_t store_where_key_is_bit(std::uint64_t* out, U64 words, U64 keys) {
+  const __mmask8 chosen = _mm512_cmplt_epu64_mask(raw(keys), raw(U64{} + 2));
+  store(out, _mm512_maskz_compress_epi64(chosen, raw(words)));
+  return static_cast<std::size_t>(__builtin_popcount(chosen));
+}
+
+U16 add_where(U16 sums, const std::uint64_t* bits, std::size_t index, U16 values) {
+  const auto mask = load<__mmask32>(reinterpret_cast<const char*>(bits) + (4 * index));
+  return as<U16>(_mm512_mask_add_epi16(raw(sums), mask, raw(sums), raw(values)));
+}
+
+U32 add_where(U32 sums, const std::uint64_t* bits, std::size_t index, U32 values) {
+  const auto mask = load<__mmask16>(reinterpret_cast<const char*>(bits) + (2 * index));
+  return as<U32>(_mm512_mask_add_epi32(raw(sums), mask, raw(sums), raw(values)));
+}
+
+U64 majority(U64 a, U64 b, U64 c) {
+  return as<U64>(_mm512_ternarylogic_epi64(raw(a), raw(b), raw(c), 0xe8));
+}
+
+}  // namespace
+}  // namespace rerand
+
+#include "kernels/algorithms.hpp"
+
+constinit const rerand::Kernel rerand::kAvx512Kernel = rerand::make_kernel("avx512");

@@ -1,0 +1,165 @@
+// The inner loops, as a table of functions for each instruction set.
+//
+// Every kernel gives the same design. The drawing and counting loops work in integers, on lanes
+// that are numbered alike at any vector width. The others only screen: they may pass too much but
+// never too little, and portable code makes the decision.
+//
+// This header holds plain data alone. An inline function here would be compiled once for each
+// instruction set, and the linker could pick a copy that the CPU cannot run.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace rerand {
+
+// Candidates are drawn in blocks of this many, one to a lane.
+constexpr std::size_t kBlock = 64;
+// The floats in the widest vector. Arrays of floats are padded to a multiple of it.
+constexpr std::size_t kFloatPadding = 16;
+constexpr std::size_t kLargestGroup = 4096;
+
+// Eight xoshiro256++ generators side by side, and a SplitMix64 state for rare redraws.
+struct Generator {
+  static constexpr std::size_t kLanes = 8;
+  alignas(64) std::uint64_t state[4][kLanes];
+  std::uint64_t spare;
+};
+
+// A run of slots, of which lane l chooses count + ((extras[plane][l] >> shift) & mask).
+struct Group {
+  std::uint16_t size;
+  std::uint16_t count;
+  std::uint16_t shift;
+  std::uint16_t mask;
+  std::uint32_t plane;
+};
+
+// Sixteen bits for each lane of a block.
+struct alignas(64) Plane {
+  std::uint16_t lanes[kBlock];
+};
+
+// A run of slots that starts on a word, whose bits are first set with chance numerator / 2^digits.
+struct Run {
+  std::size_t size;
+  std::uint64_t numerator;
+  unsigned digits;
+};
+
+// How the screens read a coordinate whose values were scaled and rounded to integers.
+struct Rounding {
+  float margin;  // The most that rounding can have moved a sum.
+  float step;    // What one unit of the sum adds to the coordinate; 0 for a limit.
+  float bound;   // The largest sum that passes, margin aside.
+};
+
+// For rows of one or two words: sums modulo 256, read from a table for each four slots.
+struct ByteScreen {
+  const std::uint8_t* tables;  // [coordinate][2 * n_bytes][16]
+  const Rounding* roundings;
+  std::size_t n_coordinates;
+  std::size_t n_bytes;
+  std::uint16_t budget;  // The cutoff in the units of the sums; under 2^15.
+  bool squares;
+};
+
+// For any rows: sums modulo 2^16 or 2^32. One of the two arrays is null.
+struct SumScreen {
+  const std::uint16_t* narrow;  // [coordinate][64 * words]
+  const std::uint32_t* wide;
+  const Rounding* roundings;
+  std::size_t n_coordinates;
+  float cutoff;
+  bool squares;
+};
+
+// Hears of each swap that may be the best.
+struct SwapVisitor {
+  void (*visit)(void* self, std::uint32_t leaving, std::uint32_t entering);
+  void* self;
+};
+
+// Swapping treated i for control j changes a score by distances[i][j] + pull[j] - pull[i].
+struct SwapTable {
+  const float* distances;  // [unit][stride], symmetric; infinite where a swap is not allowed.
+  std::size_t stride;
+  const float* pull;    // [stride]
+  const float* barred;  // [stride]: 0 for a control, otherwise infinite.
+  const std::uint32_t* treated;
+  std::size_t n_treated;
+  float* scratch;  // [stride]
+};
+
+// Points in space, of which those from `begin` to `end` count.
+struct Points {
+  const float* columns;  // [coordinate][stride]; may be read for kFloatPadding past `end`.
+  std::size_t stride;
+  std::size_t n_coordinates;
+  std::size_t begin;
+  std::size_t end;
+  bool squares;  // The distance is the sum of squared differences, or else of absolute ones.
+};
+
+struct Kernel {
+  const char* name;
+
+  // counting.hpp
+
+  // Packs n bytes into bits, and says whether each was 0 or 1.
+  bool (*pack)(const std::uint8_t* bytes, std::size_t n, std::uint64_t* row);
+  std::uint64_t (*count_bits)(const std::uint64_t* row, std::size_t words);
+  // out[i * stride + j] = the number of bits that row i of `a` and row j of `b` share.
+  void (*overlaps)(const std::uint64_t* a, std::size_t n_a, const std::uint64_t* b, std::size_t n_b,
+                   std::size_t words, std::int32_t* out, std::size_t stride);
+
+  // drawing.hpp
+
+  // Writes n random words, and up to 7 more.
+  void (*fill)(Generator& generator, std::uint64_t* out, std::size_t n);
+  // Writes n uniform rows of at most 128 units, and up to 7 more.
+  void (*draw_by_rejection)(Generator& generator, std::size_t n_units, std::size_t n_treated,
+                            std::uint64_t* rows, std::size_t n);
+  // Makes a uniform choice in each group and lane; slot s goes to bit s % 16 of out[s / 16].
+  void (*draw_by_selection)(Generator& generator, const Group* groups, std::size_t n_groups,
+                            const Plane* extras, Plane* out);
+  // Joins four planes for each word of the row at rows + l * stride, for each lane l.
+  void (*planes_to_rows)(const Plane* planes, std::size_t words, std::uint64_t* rows,
+                         std::size_t stride);
+  // Sets counts[l] uniformly chosen bits of the run at rows + l * stride, for each lane l.
+  void (*draw_by_flipping)(Generator& generator, const Run& run, const std::uint32_t* counts,
+                           std::uint64_t* rows, std::size_t stride);
+
+  // screening.hpp
+
+  // Lists in order the rows that may pass, of n that fill whole blocks, and counts them.
+  // Null where the instruction set has no fast table lookup.
+  std::size_t (*screen_bytes)(const ByteScreen& screen, const std::uint64_t* rows,
+                              std::size_t words, std::size_t n, std::uint32_t* live);
+  // Narrows such a list of n rows. `scratch` holds n floats.
+  std::size_t (*screen_sums)(const SumScreen& screen, const std::uint64_t* rows, std::size_t words,
+                             std::size_t n, std::uint32_t* live, float* scratch);
+
+  // switching.hpp
+
+  // out = the sum over k of weights[k] * columns[k], for columns of `stride` floats.
+  void (*combine)(const float* columns, std::size_t stride, const float* weights, std::size_t n,
+                  float* out);
+  // Visits each swap whose change is within `margin` of the lowest, and at most `margin`.
+  void (*best_swaps)(const SwapTable& table, float margin, SwapVisitor visitor);
+  // out[q] = the distance from query q to the nearest point.
+  void (*nearest)(const Points& points, const float* queries, std::size_t n_queries, float* out);
+  // Visits (label, p) for each point p within `distance` of the query.
+  void (*within)(const Points& points, const float* query, float distance, std::uint32_t label,
+                 SwapVisitor visitor);
+};
+
+extern const Kernel kAvx512Kernel;
+extern const Kernel kAvx2Kernel;
+extern const Kernel kNeonKernel;
+extern const Kernel kPortableKernel;
+
+// The kernel that RERAND_KERNEL names, or else the fastest that this CPU can run.
+const Kernel& choose_kernel();
+
+}  // namespace rerand

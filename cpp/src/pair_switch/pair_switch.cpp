@@ -1,0 +1,104 @@
+#include "rerand/pair_switch.hpp"
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+
+#include "bits.hpp"
+#include "candidates/layout.hpp"
+#include "candidates/sampler.hpp"
+#include "pair_switch/point_screen.hpp"
+#include "pair_switch/table_screen.hpp"
+#include "pair_switch/walk.hpp"
+#include "parallel.hpp"
+#include "random.hpp"
+#include "row_set.hpp"
+#include "searching.hpp"
+
+namespace rerand {
+namespace {
+
+// The starts in a row that may find nothing new before the optima count as used up.
+constexpr std::uint64_t kPatience = 10'000;
+constexpr std::uint64_t kLongestRound = 1 << 16;
+
+// Both screens give the same design. The table is the faster while it stays in cache or there are
+// many covariates, given enough starts to repay making it.
+bool suits_table(const Balance& balance, std::size_t n_starts) {
+  const std::size_t n = balance.n_units();
+  const std::size_t k = balance.n_coordinates();
+  return balance.squares() && n_starts >= 32 && k > 2 && n <= (k >= 16 ? 2048 : 400);
+}
+
+template <typename Screen>
+struct Descent {
+  explicit Descent(const typename Screen::Shared& shared) : walk(*shared.balance), screen(shared) {}
+
+  void run(Word* row, std::uint64_t seed, const Kernel& kernel, const Worker& worker) {
+    walk.start(row, seed);
+    screen.start(walk);
+    for (screen.offer_best(walk, kernel, worker); walk.step();
+         screen.offer_best(walk, kernel, worker)) {
+      screen.follow(walk.last_swap());
+    }
+  }
+
+  Walk walk;
+  Screen screen;
+};
+
+template <typename Screen>
+SearchResult search(const Space& space, const Balance& balance, std::size_t wanted,
+                    std::uint64_t seed, const Context& context) {
+  const typename Screen::Shared shared(space, balance, context);
+  const Layout layout(space);
+  const Sampler starts(layout, derive_seed(seed, 0));
+  const std::size_t n = space.n_units();
+  PerWorker<Descent<Screen>> descents(context);
+  RowSet optima(n, wanted);
+  std::uint64_t examined = 0;
+  std::uint64_t fruitless = 0;
+  const auto is_done = [&] { return optima.size() == wanted || fruitless == kPatience; };
+
+  // Optima are taken in the order of their starts, so the length of a round changes nothing.
+  while (!is_done()) {
+    const std::uint64_t first = examined;
+    const std::uint64_t missing = wanted - optima.size();
+    const std::uint64_t likely = missing * (examined + 1) / (optima.size() + 1);
+    const std::uint64_t length = std::min(kLongestRound, std::max(likely, fruitless));
+    Bitsets rows = starts.take(first, length, context);
+    const auto descend = [&](std::size_t begin, std::size_t end, const Worker& worker) {
+      Descent<Screen>& descent = descents.of(worker, shared);
+      for (std::size_t i = begin; i < end; ++i) {
+        descent.run(rows[i], derive_seed(seed, 1 + first + i), context.kernel(), worker);
+        if (space.mirrored()) {
+          to_stored_form(rows[i], n);
+        }
+      }
+    };
+    const auto whole = static_cast<double>(first + std::max(likely, length));
+    parallel_ranges(context, length, 1000 + (n * n / 4), descend,
+                    {.from = static_cast<double>(first) / whole,
+                     .to = static_cast<double>(first + length) / whole});
+    for (std::size_t i = 0; i < length && !is_done(); ++i, ++examined) {
+      fruitless = optima.insert(rows[i]) ? 0 : fruitless + 1;
+    }
+  }
+  const Tally tally{.exhaustive = false,
+                    .cutoff = std::numeric_limits<double>::infinity(),
+                    .examined = examined,
+                    .accepted = optima.size()};
+  return make_result(space, optima.rows(), tally, context);
+}
+
+}  // namespace
+
+SearchResult pair_switch(const Space& space, const Balance& balance, std::size_t size,
+                         std::uint64_t seed, const Context& context) {
+  const std::size_t wanted = rows_to_find(space, balance, size);
+  return suits_table(balance, wanted) ? search<TableScreen>(space, balance, wanted, seed, context)
+                                      : search<PointScreen>(space, balance, wanted, seed, context);
+}
+
+}  // namespace rerand

@@ -1,0 +1,104 @@
+// One descent from a start to a local optimum, and the decision at each of its steps.
+#pragma once
+
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+
+#include "aligned.hpp"
+#include "bits.hpp"
+#include "random.hpp"
+#include "rerand/balance.hpp"
+#include "sums.hpp"
+
+namespace rerand {
+
+struct Swap {
+  std::uint32_t leaving;
+  std::uint32_t entering;
+};
+
+// A screen offers the swaps that may be the best. The walk scores each in double precision, so its
+// choice is the same whichever screen or kernel made the offers, and in whatever order.
+class Walk {
+ public:
+  explicit Walk(const Balance& balance)
+      : balance_(&balance), sums_(balance.n_coordinates()), trial_(balance.n_coordinates()) {}
+
+  // The walk changes `row` as it goes. `seed` breaks ties.
+  void start(Word* row, std::uint64_t seed) {
+    row_ = row;
+    seed_ = seed;
+    sum_treated(row, balance_->coordinates().view(), sums_.data());
+    score_ = best_score_ = balance_->score(sums_.data());
+  }
+
+  [[nodiscard]] const Word* row() const { return row_; }
+  [[nodiscard]] const AlignedVector<double>& sums() const { return sums_; }
+  [[nodiscard]] double score() const { return score_; }
+
+  void offer(Swap swap) {
+    sums_after(swap, trial_.data());
+    const double score = balance_->score(trial_.data());
+    // Ties go by a hash. Going by position would favour the first of several identical units.
+    if (score < best_score_ || (score == best_score_ && priority(swap) < priority(best_))) {
+      best_score_ = score;
+      best_ = swap;
+    }
+  }
+
+  // Makes the best swap offered, if it gains more than rounding could, and says whether it did.
+  bool step() {
+    if (balance_->with_ties(best_score_) >= score_) {
+      return false;
+    }
+    sums_after(best_, sums_.data());
+    score_ = best_score_;
+    flip_bit(row_, best_.leaving);
+    flip_bit(row_, best_.entering);
+    ++seed_;
+    return true;
+  }
+
+  [[nodiscard]] Swap last_swap() const { return best_; }
+
+ private:
+  void sums_after(Swap swap, double* out) const {
+    const double* leaving = balance_->coordinates()[swap.leaving];
+    const double* entering = balance_->coordinates()[swap.entering];
+    for (std::size_t k = 0; k < sums_.size(); ++k) {
+      out[k] = sums_[k] - leaving[k] + entering[k];
+    }
+  }
+
+  [[nodiscard]] std::uint64_t priority(Swap swap) const {
+    return derive_seed(seed_, (std::uint64_t{swap.leaving} << 32) | swap.entering);
+  }
+
+  const Balance* balance_;
+  AlignedVector<double> sums_;
+  AlignedVector<double> trial_;
+  Word* row_ = nullptr;
+  std::uint64_t seed_ = 0;
+  double score_ = 0;
+  double best_score_ = 0;
+  Swap best_{};
+};
+
+// The screens work in units of Balance::deviation(), so that single precision cannot overflow.
+
+// The length of the sums that have this score.
+inline double scaled_length(const Balance& balance, double score) {
+  return (balance.squares() ? std::sqrt(score) : score) / balance.deviation();
+}
+
+// The length of the longest unit's coordinates.
+inline double longest_unit(const Balance& balance) {
+  double largest = 0;
+  for (std::size_t unit = 0; unit < balance.n_units(); ++unit) {
+    largest = std::fmax(largest, balance.score(balance.coordinates()[unit]));
+  }
+  return scaled_length(balance, largest);
+}
+
+}  // namespace rerand

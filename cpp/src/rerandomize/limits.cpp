@@ -1,0 +1,44 @@
+#include "rerandomize/limits.hpp"
+
+#include <cmath>
+#include <cstddef>
+#include <vector>
+
+#include "columns.hpp"
+#include "require.hpp"
+#include "sums.hpp"
+
+namespace rerand {
+
+SumLimits::SumLimits(const Space& space, Limits limits) {
+  require(limits.columns.columns == limits.bounds.size() &&
+              (limits.bounds.empty() || limits.columns.rows == space.n_units()),
+          "limits need a row for each unit and a bound for each column.");
+  const auto n = static_cast<double>(space.n_units());
+  const auto n1 = static_cast<double>(space.n_treated());
+  // For a centred column, the treated sum is this times the difference in means.
+  const double sum_per_difference = n1 * (n - n1) / n;
+  const double factor = std::sqrt((n - 1) / sum_per_difference);
+
+  const std::vector<UnitColumn> columns = unit_columns(limits.columns, Context(1));
+  for (const UnitColumn& column : columns) {
+    const double limit = limits.bounds[column.source];
+    require(limit >= 0, "a limit must be at least 0.");
+    // An assignment that sits on a limit passes, however its sum or its data were rounded.
+    const double bound = limit / column.length * sum_per_difference * factor;
+    bounds_.push_back((bound * (1 + 1e-10)) + 1e-11 + column.noise);
+  }
+  columns_ = side_by_side(columns, std::vector<double>(columns.size(), factor), space.n_units());
+}
+
+bool SumLimits::allow(const Word* row, double* sums) const {
+  sum_treated(row, columns_.view(), sums);
+  for (std::size_t k = 0; k < bounds_.size(); ++k) {
+    if (std::abs(sums[k]) > bounds_[k]) {
+      return false;
+    }
+  }
+  return true;
+}
+
+}  // namespace rerand

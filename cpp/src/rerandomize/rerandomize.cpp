@@ -1,0 +1,260 @@
+#include "rerand/rerandomize.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <cstdio>
+#include <limits>
+#include <memory>
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "bits.hpp"
+#include "candidates/enumerator.hpp"
+#include "candidates/layout.hpp"
+#include "candidates/sampler.hpp"
+#include "random.hpp"
+#include "require.hpp"
+#include "rerandomize/limits.hpp"
+#include "rerandomize/pool.hpp"
+#include "rerandomize/scanner.hpp"
+#include "row_set.hpp"
+#include "searching.hpp"
+
+namespace rerand {
+namespace {
+
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
+
+// A space whose rows fit in this many words is always enumerated: it takes milliseconds.
+constexpr std::uint64_t kSmallSpaceWords = std::uint64_t{1} << 20;
+
+// A sampled cutoff rests on at least this many candidates below it, for a relative error in the
+// share of at most about 10%.
+constexpr std::size_t kFewestBelowCutoff = 100;
+
+double real(std::uint64_t count) { return static_cast<double>(count); }
+
+std::string text(double number, int digits = 6) {
+  std::array<char, 32> buffer{};
+  (void)std::snprintf(buffer.data(), buffer.size(), "%.*g", digits, number);
+  return buffer.data();
+}
+
+// The ceiling of accept * count, where 0.1 * 30 is 3 and not just over.
+std::uint64_t rank_of(double accept, std::uint64_t count) {
+  return static_cast<std::uint64_t>(std::ceil(accept * real(count) * (1 - 1e-15)));
+}
+
+// Keeps a uniform sample of `count`: those whose positions hash the lowest.
+void thin(Hits& found, std::size_t count, std::uint64_t seed) {
+  if (found.size() <= count) {
+    return;
+  }
+  std::vector<std::uint64_t> hashes;
+  hashes.reserve(found.size());
+  for (const Hit& hit : found.hits) {
+    hashes.push_back(derive_seed(seed, hit.position));
+  }
+  std::nth_element(hashes.data(), &hashes[count], hashes.data() + hashes.size());
+  found.keep_if([&](const Hit& hit, const Word* /*row*/) {
+    return derive_seed(seed, hit.position) < hashes[count];
+  });
+}
+
+}  // namespace
+
+class Rerandomizer::Search {
+ public:
+  Search(const Space& space, const Balance& balance, std::size_t size, std::uint64_t seed,
+         Limits limits)
+      : balance_(&balance),
+        wanted_(rows_to_find(space, balance, size)),
+        seed_(seed),
+        layout_(space),
+        draws_(layout_, seed),
+        everything_(layout_),
+        unlimited_(layout_, balance, SumLimits(space)),
+        best_draws_(draws_, balance, unlimited_),
+        best_of_all_(everything_, balance, unlimited_) {
+    if (!limits.bounds.empty()) {
+      limited_.emplace(layout_, balance, SumLimits(space, limits));
+    }
+  }
+
+  SearchResult best_share(double accept, const Context& context) {
+    require(accept > 0 && accept <= 1, "accept must be above 0 and at most 1.");
+    if (accept == 1) {
+      return at_most(kInfinity, context);
+    }
+    const double needed = real(std::max(wanted_, kFewestBelowCutoff)) / accept;
+    refuse_if_endless(needed, "accept=" + text(accept), "Raise accept, or lower size.");
+    if (needed < real(most_draws())) {
+      const auto n = round_up<std::uint64_t>(static_cast<std::uint64_t>(std::ceil(needed)),
+                                             layout_.chunk_rows());
+      const double cutoff = best_draws_.smallest(rank_of(accept, n), n, context);
+      if (auto result = sample(cutoff, n, context)) {
+        return std::move(*result);
+      }
+    }
+    const std::uint64_t n = everything_.size();
+    return enumerate(best_of_all_.smallest(rank_of(accept, n), n, context), context);
+  }
+
+  SearchResult at_most(double threshold, const Context& context) {
+    require(threshold >= 0, "threshold must be at least 0.");
+    auto result = sample(threshold, 0, context);
+    return result ? std::move(*result) : enumerate(threshold, context);
+  }
+
+ private:
+  // Past a quarter of the space, listing it all costs little more than drawing, and is exact.
+  [[nodiscard]] std::uint64_t most_draws() const {
+    return everything_.size() <= kSmallSpaceWords / layout_.words() ? 0 : everything_.size() / 4;
+  }
+
+  // The draws, a few seconds' worth, after which a rule that none has met is given up.
+  [[nodiscard]] std::uint64_t patience() const {
+    const std::uint64_t cost = (balance_->n_units() + 64) * (16 + balance_->n_coordinates());
+    return round_up<std::uint64_t>(1 + (640'000'000'000 / cost), layout_.chunk_rows());
+  }
+
+  Scanner& scanner() { return limited_ ? *limited_ : unlimited_; }
+
+  // The hits that a pool already has, and the number of candidates that they come from.
+  std::pair<Hits, std::uint64_t> known_hits(const Pool& pool, double bound) {
+    if (!pool.covers(bound)) {
+      return {Hits(balance_->n_units()), 0};
+    }
+    Hits found = pool.hits();
+    const SumLimits& limits = scanner().limits();
+    std::vector<double> sums(limits.size());
+    found.keep_if([&](const Hit& hit, const Word* row) {
+      return hit.score <= bound && (sums.empty() || limits.allow(row, sums.data()));
+    });
+    return {std::move(found), pool.scanned()};
+  }
+
+  // The first distinct draws that pass, having looked at `fewest` or more; or nothing, if the
+  // space is better listed.
+  std::optional<SearchResult> sample(double cutoff, std::uint64_t fewest, const Context& context) {
+    const double bound = balance_->with_ties(cutoff);
+    const std::uint64_t most = most_draws();
+    RowSet kept(balance_->n_units(), wanted_);
+    Tally tally{.exhaustive = false, .cutoff = cutoff, .examined = fewest, .accepted = 0};
+    for (auto [found, next] = known_hits(best_draws_, bound);;) {
+      for (std::size_t i = 0; i < found.size(); ++i) {
+        const std::uint64_t position = found.hits[i].position;
+        if (kept.size() < wanted_ && position < most) {
+          kept.insert(found.rows[i]);
+          tally.examined = std::max(fewest, position + 1);
+        }
+        tally.accepted += position < tally.examined ? 1 : 0;
+      }
+      if (kept.size() == wanted_ && next >= fewest) {
+        return make_result(layout_.space(), kept.rows(), tally, context);
+      }
+      if (next >= most) {
+        return std::nullopt;
+      }
+      const double projected = real(next) * real(wanted_) / real(kept.size() + 1);
+      if (next >= patience()) {
+        if (kept.size() == 0) {
+          refuse_unmet(cutoff, best_draws_, next, context);
+        }
+        refuse_if_endless(projected, "this rule", "Loosen it, or lower size.");
+      }
+      const double remaining = std::max(projected, real(fewest)) - real(next);
+      const std::uint64_t length = scanner().round_length(
+          1.02 * std::max(remaining, 0.0), real(tally.accepted + 1) / real(next + 1), context);
+      const double whole = real(next) + std::max(remaining, real(length));
+      const Share share{.from = real(next) / whole, .to = real(next + length) / whole};
+      found = scanner().scan(draws_, {.begin = next, .end = next + length}, bound, context,
+                             kept.size() > 0 ? share : Share{});
+      next += length;
+    }
+  }
+
+  SearchResult enumerate(double cutoff, const Context& context) {
+    const double bound = balance_->with_ties(cutoff);
+    const std::uint64_t n = everything_.size();
+    auto [kept, next] = known_hits(best_of_all_, bound);
+    std::uint64_t accepted = kept.size();
+    while (next < n) {
+      const std::uint64_t length =
+          scanner().round_length(7 * real(next), real(accepted + 1) / real(next + 1), context);
+      const Stretch round{.begin = next, .end = std::min(n, next + length)};
+      const Hits found =
+          scanner().scan(everything_, round, bound, context,
+                         {.from = real(next) / real(n), .to = real(round.end) / real(n)});
+      accepted += found.size();
+      kept.append(found);
+      thin(kept, wanted_, seed_);
+      next = round.end;
+    }
+    if (accepted == 0) {
+      refuse_unmet(cutoff, best_of_all_, n, context);
+    }
+    thin(kept, wanted_, seed_);
+    const Tally tally{
+        .exhaustive = accepted <= wanted_, .cutoff = cutoff, .examined = n, .accepted = accepted};
+    return make_result(layout_.space(), kept.rows, tally, context);
+  }
+
+  [[noreturn]] void refuse_unmet(double cutoff, Pool& pool, std::uint64_t n,
+                                 const Context& context) {
+    const double best = pool.smallest(1, n, context);
+    const std::string rule = std::isinf(cutoff) ? "" : "an imbalance of at most " + text(cutoff);
+    const bool blame_limits = best <= balance_->with_ties(cutoff);
+    throw std::invalid_argument(
+        "none of the " + text(real(n) * (layout_.space().mirrored() ? 2 : 1), 15) +
+        " assignments examined " + (rule.empty() ? "" : "has " + rule) +
+        (limited_ && !rule.empty() ? " and " : "") + (limited_ ? "meets the limits" : "") +
+        ". The best imbalance seen is " + text(best) +
+        (blame_limits ? ". Widen the limits." : ". Raise threshold, or pass accept in its place."));
+  }
+
+  void refuse_if_endless(double draws, const std::string& rule, const std::string& fix) const {
+    const double candidates = std::min(draws, real(everything_.size()));
+    const double most = 1e14 / real(balance_->n_units() + 50);
+    if (candidates > most) {
+      throw std::invalid_argument(rule + " would take about " + text(candidates, 2) +
+                                  " candidates, and the limit for this many units is " +
+                                  text(most, 2) + ". " + fix);
+    }
+  }
+
+  const Balance* balance_;
+  std::size_t wanted_;
+  std::uint64_t seed_;
+  Layout layout_;
+  Sampler draws_;
+  Enumerator everything_;
+  Scanner unlimited_;
+  std::optional<Scanner> limited_;
+  Pool best_draws_;
+  Pool best_of_all_;
+};
+
+Rerandomizer::Rerandomizer(const Space& space, const Balance& balance, std::size_t size,
+                           std::uint64_t seed, Limits limits)
+    : search_(std::make_unique<Search>(space, balance, size, seed, limits)) {}
+
+Rerandomizer::Rerandomizer(Rerandomizer&&) noexcept = default;
+Rerandomizer& Rerandomizer::operator=(Rerandomizer&&) noexcept = default;
+Rerandomizer::~Rerandomizer() = default;
+
+SearchResult Rerandomizer::best_share(double accept, const Context& context) {
+  return search_->best_share(accept, context);
+}
+
+SearchResult Rerandomizer::at_most(double threshold, const Context& context) {
+  return search_->at_most(threshold, context);
+}
+
+}  // namespace rerand

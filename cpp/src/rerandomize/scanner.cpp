@@ -1,0 +1,99 @@
+#include "rerandomize/scanner.hpp"
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <utility>
+#include <vector>
+
+#include "bits.hpp"
+#include "sums.hpp"
+
+namespace rerand {
+
+void Hits::append(const Hits& others) {
+  const std::size_t first = size();
+  hits.insert(hits.end(), others.hits.begin(), others.hits.end());
+  rows.resize(size());
+  std::copy(others.rows.words().begin(), others.rows.words().end(), rows[first]);
+}
+
+struct Scanner::Room {
+  Room(const Layout& layout, std::size_t n_sums)
+      : chunk(layout),
+        live(layout.chunk_rows()),
+        scratch(layout.chunk_rows()),
+        row(layout.words()),
+        sums(n_sums) {}
+
+  Chunk chunk;
+  std::vector<std::uint32_t> live;
+  std::vector<float> scratch;
+  AlignedVector<Word> row;
+  AlignedVector<double> sums;
+};
+
+Scanner::Scanner(const Layout& layout, const Balance& balance, SumLimits limits)
+    : layout_(&layout),
+      balance_(&balance),
+      limits_(std::move(limits)),
+      screen_(layout, balance, limits_) {}
+
+void Scanner::scan_chunk(const Candidates& candidates, Stretch stretch, double cutoff,
+                         const Kernel& kernel, Room& room, Hits& found) const {
+  candidates.make_chunk(stretch.begin / layout_->chunk_rows(), kernel, room.chunk);
+  const Word* slots = room.chunk.rows.data();
+  const std::size_t n_live = screen_.sift(kernel, slots, room.live.data(), room.scratch.data());
+  Word* row = room.row.data();
+  for (std::size_t i = 0; i < n_live && stretch.begin + room.live[i] < stretch.end; ++i) {
+    layout_->to_units(slots + (room.live[i] * layout_->words()), row);
+    if (layout_->space().mirrored()) {
+      to_stored_form(row, balance_->n_units());
+    }
+    sum_treated(row, balance_->coordinates().view(), room.sums.data());
+    const double score = balance_->score(room.sums.data());
+    if (score <= cutoff && limits_.allow(row, room.sums.data())) {
+      found.hits.push_back({.position = stretch.begin + room.live[i], .score = score});
+      found.rows.push_back(row);
+    }
+  }
+}
+
+Hits Scanner::scan(const Candidates& candidates, Stretch stretch, double cutoff,
+                   const Context& context, Share share) {
+  screen_.aim(cutoff);
+  const std::uint64_t length = layout_->chunk_rows();
+  const std::uint64_t n_chunks = divide_up(stretch.end - stretch.begin, length);
+  // Pieces are small enough that the threads finish together.
+  const auto n_pieces = std::min(n_chunks, 64 * static_cast<std::uint64_t>(context.threads()));
+  std::vector<Hits> pieces(n_pieces, Hits(balance_->n_units()));
+  PerWorker<Room> rooms(context);
+  const auto scan_piece = [&](std::size_t piece, const Worker& worker) {
+    Room& room = rooms.of(worker, *layout_, std::max(balance_->n_coordinates(), limits_.size()));
+    Hits found(balance_->n_units());
+    for (auto c = piece * n_chunks / n_pieces; c < (piece + 1) * n_chunks / n_pieces; ++c) {
+      scan_chunk(candidates, {.begin = stretch.begin + (c * length), .end = stretch.end}, cutoff,
+                 context.kernel(), room, found);
+    }
+    pieces[piece] = std::move(found);
+  };
+  parallel_for(context, n_pieces, scan_piece, share);
+  Hits all(balance_->n_units());
+  for (const Hits& piece : pieces) {
+    all.append(piece);
+  }
+  return all;
+}
+
+std::uint64_t Scanner::round_length(double wanted, double hit_rate, const Context& context) const {
+  constexpr double kHitWords = 1 << 19;
+  constexpr double kCandidateWords = 1 << 23;
+  const auto words = static_cast<double>(layout_->words());
+  const double candidates = std::min(
+      {wanted, kHitWords / (words + 2) / std::max(hit_rate, 1e-9), kCandidateWords / words});
+  const std::uint64_t length = layout_->chunk_rows();
+  const auto threads = static_cast<std::uint64_t>(context.threads());
+  return round_up(1 + static_cast<std::uint64_t>(candidates), threads * length);
+}
+
+}  // namespace rerand

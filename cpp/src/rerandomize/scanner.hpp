@@ -1,0 +1,87 @@
+// Finds the candidates of a stream that meet a cutoff and the limits.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "candidates/candidates.hpp"
+#include "parallel.hpp"
+#include "rerand/balance.hpp"
+#include "rerand/bitsets.hpp"
+#include "rerandomize/limits.hpp"
+#include "rerandomize/screen.hpp"
+
+namespace rerand {
+
+struct Hit {
+  std::uint64_t position;  // In the stream.
+  double score;
+};
+
+// Candidates that passed, in the order of the stream. Their rows are in the stored form.
+struct Hits {
+  explicit Hits(std::size_t n_units) : rows(n_units) {}
+
+  [[nodiscard]] std::size_t size() const { return hits.size(); }
+  void append(const Hits& others);
+
+  // Keeps those for which wanted(hit, row) is true.
+  template <typename Predicate>
+  void keep_if(Predicate wanted) {
+    std::size_t kept = 0;
+    for (std::size_t i = 0; i < hits.size(); ++i) {
+      const bool stays = wanted(hits[i], rows[i]);
+      for (std::size_t w = 0; w < rows.row_words(); ++w) {
+        rows[kept][w] = rows[i][w];
+      }
+      hits[kept] = hits[i];
+      kept += stays ? 1 : 0;
+    }
+    hits.resize(kept);
+    rows.resize(kept);
+  }
+
+  std::vector<Hit> hits;
+  Bitsets rows;
+};
+
+// The candidates from `begin`, which starts a chunk, to `end`.
+struct Stretch {
+  std::uint64_t begin;
+  std::uint64_t end;
+};
+
+class Scanner {
+ public:
+  // `layout` and `balance` must outlive the scanner.
+  Scanner(const Layout& layout, const Balance& balance, SumLimits limits);
+  Scanner(const Scanner&) = delete;
+  Scanner(Scanner&&) = delete;
+  Scanner& operator=(const Scanner&) = delete;
+  Scanner& operator=(Scanner&&) = delete;
+  ~Scanner() = default;
+
+  [[nodiscard]] const SumLimits& limits() const { return limits_; }
+
+  // The cutoff is taken as it is: the caller allows for ties.
+  Hits scan(const Candidates& candidates, Stretch stretch, double cutoff, const Context& context,
+            Share share);
+
+  // How many candidates to scan at once, in whole chunks: about `wanted`, but few enough that at
+  // `hit_rate` their hits take little memory.
+  [[nodiscard]] std::uint64_t round_length(double wanted, double hit_rate,
+                                           const Context& context) const;
+
+ private:
+  struct Room;
+  void scan_chunk(const Candidates& candidates, Stretch stretch, double cutoff,
+                  const Kernel& kernel, Room& room, Hits& found) const;
+
+  const Layout* layout_;
+  const Balance* balance_;
+  SumLimits limits_;
+  Screen screen_;
+};
+
+}  // namespace rerand

@@ -1,0 +1,151 @@
+#include "rerandomize/screen.hpp"
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+#include <numeric>
+
+#include "bits.hpp"
+
+namespace rerand {
+namespace {
+
+constexpr double kInfinity = std::numeric_limits<double>::infinity();
+
+// Rounding N values can move a sum by about N / 8, which 16 bits can afford up to here.
+constexpr std::size_t kMostNarrowUnits = 8192;
+
+// Widens a bound by more than the error of adding `terms` floats.
+float generous(double bound, std::size_t terms = 1) {
+  const double widened = (bound * (1 + (static_cast<double>(terms + 8) * 0x1p-22))) + 1e-30;
+  return widened < 1e30 ? static_cast<float>(widened) : std::numeric_limits<float>::infinity();
+}
+
+// Faster than std::round, and either neighbour will do.
+std::int64_t nearby_integer(double value) {
+  return static_cast<std::int64_t>(value + std::copysign(0.5, value));
+}
+
+// The scale for sums modulo 256 that pass up to `radius` deviations. A finer one has less
+// rounding, but lets large sums wrap around and look small.
+double byte_scale(double radius, std::size_t n_bytes) {
+  return (256 - static_cast<double>(n_bytes)) / (std::min(radius, 2.0) + 2.5);
+}
+
+}  // namespace
+
+Screen::Screen(const Layout& layout, const Balance& balance, const SumLimits& limits)
+    : layout_(&layout), balance_(&balance) {
+  for (std::size_t k = 0; k < limits.size(); ++k) {
+    coordinates_.push_back({&limits.columns(), k, 1, limits.bounds()[k], true});
+  }
+  for (std::size_t k = 0; k < balance.n_coordinates(); ++k) {
+    coordinates_.push_back({&balance.coordinates(), k, balance.deviation(), kInfinity, false});
+  }
+  if (balance.n_units() <= kMostNarrowUnits) {
+    round_columns(narrow_);
+    sums_.narrow = narrow_.data();
+  } else {
+    round_columns(wide_);
+    sums_.wide = wide_.data();
+  }
+  sums_.roundings = column_roundings_.data();
+  sums_.squares = bytes_.squares = balance.squares();
+  bytes_.n_bytes = divide_up<std::size_t>(balance.n_units(), 8);
+}
+
+template <typename Lane>
+void Screen::round_columns(AlignedVector<Lane>& columns) {
+  // Sums wrap around past four deviations. A float holds 24 bits, so the margin grows with scale.
+  constexpr double kScale = (std::numeric_limits<Lane>::max() + 1.0) / 8;
+  constexpr double kFloatError = 1 + (kScale * 0x1p-20);
+  const std::size_t n_slots = 64 * layout_->words();
+  columns.resize(coordinates_.size() * n_slots);
+  Lane* column = columns.data();
+  for (const Coordinate& coordinate : coordinates_) {
+    double rounded_up = 0;
+    double rounded_down = 0;
+    for (std::size_t unit = 0; unit < balance_->n_units(); ++unit) {
+      const double value = coordinate.at(unit) * kScale;
+      const std::int64_t whole = nearby_integer(value);
+      column[layout_->slot_of(unit)] = static_cast<Lane>(whole);
+      rounded_up += std::max(static_cast<double>(whole) - value, 0.0);
+      rounded_down += std::max(value - static_cast<double>(whole), 0.0);
+    }
+    column_roundings_.push_back(
+        {.margin = generous(std::max(rounded_up, rounded_down) + kFloatError),
+         .step = coordinate.is_limit ? 0 : static_cast<float>(1 / kScale),
+         .bound = generous(coordinate.bound * kScale)});
+    column += n_slots;
+  }
+}
+
+void Screen::add_table(const Coordinate& coordinate, double scale) {
+  std::array<double, 128> values{};
+  for (std::size_t unit = 0; unit < balance_->n_units(); ++unit) {
+    values[layout_->slot_of(unit)] = coordinate.at(unit) * scale;
+  }
+  double rounded_up = 0;
+  double rounded_down = 0;
+  for (std::size_t nibble = 0; nibble < 2 * bytes_.n_bytes; ++nibble) {
+    std::array<double, 16> sums{};
+    double most_up = 0;
+    double most_down = 0;
+    tables_.push_back(0);
+    for (unsigned bits = 1; bits < 16; ++bits) {
+      const auto lowest = static_cast<std::size_t>(std::countr_zero(bits));
+      sums[bits] = sums[bits & (bits - 1)] + values[(4 * nibble) + lowest];
+      const std::int64_t whole = nearby_integer(sums[bits]);
+      tables_.push_back(static_cast<std::uint8_t>(whole));
+      most_up = std::max(most_up, static_cast<double>(whole) - sums[bits]);
+      most_down = std::max(most_down, sums[bits] - static_cast<double>(whole));
+    }
+    rounded_up += most_up;
+    rounded_down += most_down;
+  }
+  table_roundings_.push_back(
+      {.margin = static_cast<float>(std::ceil(std::max(rounded_up, rounded_down) + 1e-6)),
+       .step = coordinate.is_limit ? 0.0F : 1.0F,
+       .bound = static_cast<float>(std::min(coordinate.bound * scale, 255.0))});
+}
+
+void Screen::aim(double cutoff) {
+  const bool squares = balance_->squares();
+  const double radius = (squares ? std::sqrt(cutoff) : cutoff) / balance_->deviation();
+  sums_.n_coordinates = coordinates_.size() - (std::isinf(cutoff) ? balance_->n_coordinates() : 0);
+  sums_.cutoff = generous(squares ? radius * radius : radius, coordinates_.size());
+  if (layout_->words() > 2) {
+    return;
+  }
+  constexpr double kLargestBudget = 32000;
+  const double scale = std::min(byte_scale(radius, bytes_.n_bytes),
+                                (squares ? std::sqrt(kLargestBudget) : kLargestBudget) / radius);
+  const double reach = std::isinf(cutoff) ? 0 : radius * scale;
+  tables_.clear();
+  table_roundings_.clear();
+  for (std::size_t k = 0; k < sums_.n_coordinates; ++k) {
+    const Coordinate& each = coordinates_[k];
+    add_table(each, each.is_limit ? byte_scale(each.bound, bytes_.n_bytes) : scale);
+  }
+  bytes_.tables = tables_.data();
+  bytes_.roundings = table_roundings_.data();
+  bytes_.n_coordinates = sums_.n_coordinates;
+  bytes_.budget = static_cast<std::uint16_t>(generous(squares ? reach * reach : reach));
+}
+
+std::size_t Screen::sift(const Kernel& kernel, const Word* rows, std::uint32_t* live,
+                         float* scratch) const {
+  std::size_t n = layout_->chunk_rows();
+  if (bytes_.n_coordinates > 0 && kernel.screen_bytes != nullptr) {
+    n = kernel.screen_bytes(bytes_, rows, layout_->words(), n, live);
+  } else {
+    std::iota(live, live + n, 0);
+  }
+  return kernel.screen_sums(sums_, rows, layout_->words(), n, live, scratch);
+}
+
+}  // namespace rerand

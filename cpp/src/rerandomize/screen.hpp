@@ -1,0 +1,60 @@
+// The rounded coordinates with which the kernels drop hopeless candidates.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "aligned.hpp"
+#include "candidates/layout.hpp"
+#include "kernels/kernel.hpp"
+#include "rerand/balance.hpp"
+#include "rerandomize/limits.hpp"
+
+namespace rerand {
+
+// Never drops a candidate that meets the cutoff and the limits. Its scales affect only its speed.
+class Screen {
+ public:
+  // The arguments must outlive the screen.
+  Screen(const Layout& layout, const Balance& balance, const SumLimits& limits);
+
+  // Prepares for a cutoff, which may be infinite.
+  void aim(double cutoff);
+
+  // Lists the rows of a chunk that may pass, in order, and counts them.
+  // `live` and `scratch` have room for each row.
+  std::size_t sift(const Kernel& kernel, const Word* rows, std::uint32_t* live,
+                   float* scratch) const;
+
+ private:
+  // A column of the limits or of the balance, divided by its deviation.
+  struct Coordinate {
+    const Matrix<double>* matrix;
+    std::size_t column;
+    double deviation;
+    double bound;  // Infinite for the balance.
+    bool is_limit;
+
+    [[nodiscard]] double at(std::size_t unit) const { return (*matrix)[unit][column] / deviation; }
+  };
+
+  template <typename Lane>
+  void round_columns(AlignedVector<Lane>& columns);
+  void add_table(const Coordinate& coordinate, double scale);
+
+  const Layout* layout_;
+  const Balance* balance_;
+  std::vector<Coordinate> coordinates_;  // The limits come first.
+
+  AlignedVector<std::uint16_t> narrow_;
+  AlignedVector<std::uint32_t> wide_;
+  std::vector<Rounding> column_roundings_;
+  SumScreen sums_{};
+
+  std::vector<std::uint8_t> tables_;
+  std::vector<Rounding> table_roundings_;
+  ByteScreen bytes_{};
+};
+
+}  // namespace rerand

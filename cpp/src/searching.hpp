@@ -1,0 +1,42 @@
+// What the searches share.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "require.hpp"
+#include "rerand/balance.hpp"
+#include "rerand/bitsets.hpp"
+#include "rerand/search.hpp"
+#include "rerand/space.hpp"
+
+namespace rerand {
+
+// Checks a search's arguments, and returns how many rows a design of `size` stores.
+inline std::size_t rows_to_find(const Space& space, const Balance& balance, std::size_t size) {
+  require(balance.n_units() == space.n_units(), "the covariates and the space differ in units.");
+  require(balance.n_coordinates() > 0, "no covariate varies, so there is nothing to balance.");
+  require(size > 0 && size <= INT32_MAX, "size must be from 1 to 2^31 - 1.");
+  require(!space.mirrored() || size % 2 == 0, "with mirrors, size must be even.");
+  return space.mirrored() ? size / 2 : size;
+}
+
+// How a search went, in which a mirror pair counts once.
+struct Tally {
+  bool exhaustive;
+  double cutoff;
+  std::uint64_t examined;
+  std::uint64_t accepted;
+};
+
+inline SearchResult make_result(const Space& space, const Bitsets& rows, const Tally& tally,
+                                const Context& context) {
+  const std::uint64_t copies = space.mirrored() ? 2 : 1;
+  return {.assignments = {rows, space.mirrored(), context},
+          .exhaustive = tally.exhaustive,
+          .cutoff = tally.cutoff,
+          .examined = copies * tally.examined,
+          .accepted = copies * tally.accepted};
+}
+
+}  // namespace rerand
