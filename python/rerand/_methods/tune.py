@@ -1,0 +1,227 @@
+"""The paper's closing algorithm: tighten the rule of balance while the risk stays in bounds."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from rerand import _checks, _core
+from rerand._design.design import Design
+from rerand._design.strata import TreatedCounts
+from rerand._methods.rerandomize import rerandomizer
+from rerand._methods.search import Search, advised
+from rerand._runtime import Rng, progress_bar, resolve_seed, thread_count
+
+Reason = Literal["bound", "time", "exhausted"]
+
+_DEFAULT_SPREAD = 0.10
+# Imbalances that differ by less than this share of a typical one differ only by rounding.
+_ROUNDING = 1e-12
+_REASONS = {
+    "bound": "a lower accept passed the bound",
+    "time": "the time ran out",
+    "exhausted": "no stricter design is left to try",
+}
+
+
+class Step(NamedTuple):
+    """One design that `tune` tried. `imbalance` is its mean; `seconds` count from the call."""
+
+    accept: float
+    size: int
+    imbalance: float
+    phi: float
+    spread: float
+    seconds: float
+    within_bound: bool
+
+
+@dataclass(frozen=True, repr=False)
+class Tuning:
+    """The result of `tune`.
+
+    Attributes
+    ----------
+    design
+        The last design within the bound. Its recipe is a call to `rerandomize`, with no clock.
+    steps
+        A named tuple for each design tried, from ``accept=1`` down: `accept`, `size`, the mean
+        `imbalance`, `phi`, `spread`, the `seconds` since the call began, and `within_bound`.
+        Where the bound stopped the search, the last step is the one that passed it.
+    stopped_by
+        ``"bound"``, ``"time"``, or ``"exhausted"`` where no stricter design is left to try.
+    """
+
+    design: Design
+    steps: tuple[Step, ...]
+    stopped_by: Reason
+
+    def __repr__(self) -> str:
+        chosen = self.design._recipe["settings"]["accept"]
+        lines = [
+            f"Tuning chose accept={chosen:g}: {_REASONS[self.stopped_by]}",
+            f"{'accept':>8}{'size':>11}{'imbalance':>11}{'phi':>11}{'spread':>9}{'seconds':>9}",
+        ]
+        for step in self.steps:
+            lines.append(
+                f"{step.accept:8g}{step.size:11,}{step.imbalance:#11.4g}{step.phi:#11.4g}"
+                f"{step.spread:9.4f}{step.seconds:9.2f}"
+                + ("  chosen" if step.accept == chosen else "")
+                + ("" if step.within_bound else "  past the bound")
+            )
+        return "\n".join(lines)
+
+
+def tune(
+    covariates: Any,
+    *,
+    max_spread: float | None = None,
+    max_phi: float | None = None,
+    time_limit: float = 10.0,
+    size: int = 10_000,
+    n_treated: TreatedCounts = None,
+    strata: Any = None,
+    rng: Rng = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Tuning:
+    """Lower `accept` until the design would be too risky, or the time runs out.
+
+    It rerandomizes with `accept` at 1, 0.5, 0.3, 0.2, 0.1, 0.05 and so on. Each step reuses the
+    candidates that the steps before it scored.
+
+    Parameters
+    ----------
+    covariates
+        An array, a pandas, Polars or Arrow table, or a `Covariates`, with a row for each unit.
+    max_spread, max_phi
+        The largest spread and the largest phi to allow. With neither, ``max_spread=0.10``.
+    time_limit
+        The seconds after which the step under way is dropped. The first step always finishes, so
+        that there is a design to return.
+    size, n_treated, strata, rng, threads, progress
+        As for `rerandomize`.
+
+    Returns
+    -------
+    Tuning
+        The last `design` within the bound, all the `steps`, and what it was `stopped_by`.
+
+    Raises
+    ------
+    ValueError
+        If even ``accept=1`` is past the bound.
+    """
+    start = time.monotonic()
+    bound = _Bound(max_spread, max_phi)
+    time_limit = _checks.number("time_limit", time_limit, 0, above=True)
+    search = Search(covariates, n_treated, strata, size)
+    seed, threads = resolve_seed(rng), thread_count(threads)
+    steps: list[Step] = []
+    stopped_by: Reason = "exhausted"
+
+    with progress_bar("tune", progress) as show:
+
+        def watch_the_clock(_done: float = 0.0) -> None:
+            used = (time.monotonic() - start) / time_limit
+            show(used)
+            if used >= 1 and steps:
+                raise _OutOfTimeError
+
+        context = _core.Context(threads, watch_the_clock)
+        try:
+            for accept, found, imbalance in _stricter_designs(search, seed, context):
+                phi, spread = found.assignments.correlation(context)
+                if steps and not bound.can_judge(phi):
+                    break
+                within, seconds = bound.allows(phi, spread), time.monotonic() - start
+                count = len(found.assignments)
+                steps.append(Step(accept, count, imbalance, phi, spread, seconds, within))
+                if not within:
+                    stopped_by = "bound"
+                    break
+                kept = found
+                settings = {"accept": accept, "threshold": None, "limits": None}
+                watch_the_clock()  # A quick step may end before the core looks up.
+        except _OutOfTimeError:
+            stopped_by = "time"
+
+    if not steps[0].within_bound:
+        raise bound.out_of_reach(steps[0], search)
+    design = advised(search.design(kept, "rerandomize", settings, seed))
+    return Tuning(design, tuple(steps), stopped_by)
+
+
+class _OutOfTimeError(Exception):
+    """Raised inside the core's progress callback, which makes the core drop its work."""
+
+
+class _Bound:
+    """The most risk that the user allows."""
+
+    def __init__(self, spread: float | None, phi: float | None) -> None:
+        if spread is None and phi is None:
+            spread = _DEFAULT_SPREAD
+        self.spread = (
+            None if spread is None else _checks.number("max_spread", spread, 0, above=True)
+        )
+        self.phi = None if phi is None else _checks.number("max_phi", phi, 0, 1, above=True)
+
+    def can_judge(self, phi: float) -> bool:
+        """Tell whether a design can be held to the bound: one mirror pair has no phi."""
+        return self.phi is None or not math.isnan(phi)
+
+    def allows(self, phi: float, spread: float) -> bool:
+        """Tell whether a design is within the bound."""
+        return (self.phi is None or phi <= self.phi) and (
+            self.spread is None or spread <= self.spread
+        )
+
+    def out_of_reach(self, first: Step, search: Search) -> ValueError:
+        """Return the error for a bound that no rule of balance can meet."""
+        if not self.can_judge(first.phi):
+            return ValueError(
+                f"a design of size={first.size} has no phi to hold to max_phi. Raise size."
+            )
+        if self.phi is not None and first.phi > self.phi:
+            name, bound, value = "phi", self.phi, first.phi
+        else:
+            name, bound, value = "spread", self.spread or 0.0, first.spread
+        fixes = [f"Raise max_{name}"]
+        if name == "spread" and first.size != search.possible:
+            fixes.append(f"raise size from {first.size}")
+        if len(search.strata.counts) > 1:
+            fixes.append("use fewer strata")
+        return ValueError(
+            f"max_{name}={bound:g} cannot be met: with no rule of balance at all (accept=1), the "
+            f"{name} is already {value:.6g}. {', or '.join(fixes)}."
+        )
+
+
+def _stricter_designs(
+    search: Search, seed: int, context: _core.Context
+) -> Iterator[tuple[float, _core.SearchResult, float]]:
+    """Yield each `accept`, what passes it and its mean imbalance, until nothing is stricter."""
+    stream, balance = rerandomizer(search, {}, seed, context), search.balance(context)
+    rounding = 0.0
+    for accept in _shares():
+        found = stream.best_share(accept, context)
+        scores = balance.scores(found.assignments.stored, context)
+        mean = float(scores.mean())
+        yield accept, found, mean
+        rounding = max(rounding, _ROUNDING * mean)
+        # A sample may have missed a better assignment, unless its balance is perfect.
+        lowest = scores.min() if found.exhaustive else 0.0
+        if scores.max() - lowest <= rounding or accept * (search.possible or math.inf) <= 1:
+            return
+
+
+def _shares() -> Iterator[float]:
+    """Yield round values of `accept`, fit to quote, each at least half of the one before."""
+    for power in itertools.count(1):
+        for digits in (10, 5, 3, 2):
+            yield float(f"{digits}e-{power}")

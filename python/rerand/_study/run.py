@@ -1,0 +1,150 @@
+"""Running a study, or the part of it that its checkpoint lacks."""
+
+from __future__ import annotations
+
+import math
+import os
+import reprlib
+from collections.abc import Sequence
+from concurrent.futures import Executor
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rerand import _checks
+from rerand._errors import listing, unknown_name, warn
+from rerand._methods import pair_switch
+from rerand._runtime import Rng, check_memory, progress_bar, resolve_seed, thread_count
+from rerand._study.checkpoint import Checkpoint, recorded_seed
+from rerand._study.dispatch import dispatch
+from rerand._study.result import Study
+from rerand._study.samples import DESIGNS, DISTRIBUTIONS, SHAPE, Draw, Settings, run_samples
+from rerand._variance import require_equal_arms
+
+# Besides its values, each sample has a place in the lists of work to do.
+_SAMPLE_BYTES = 8 * math.prod(SHAPE) + 48
+
+
+def study(
+    n_units: int = 50,
+    distribution: str | Draw = "normal",
+    *,
+    n_covariates: int = 5,
+    samples: int = 10_000,
+    size: int = 10_000,
+    rng: Rng = None,
+    executor: Executor | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Study:
+    """Run the paper's simulation: phi for five designs, over many samples of covariates.
+
+    The designs are rerandomization with `accept` at 1, 0.1, 0.01 and 0.001, and pair-switching.
+    Each sample has its own seed, so the result does not depend on threads, workers or a restart.
+
+    Parameters
+    ----------
+    n_units
+        The number of units, which is even.
+    distribution
+        ``"normal"``, ``"lognormal"``, or a function ``(rng, shape)`` that draws an array of that
+        shape, units by covariates, from the NumPy `Generator` it is given and from no other.
+    n_covariates
+        The number of covariates.
+    samples
+        The number of samples of covariates.
+    size
+        The most assignments in each design, mirrors included.
+    rng
+        A seed or a NumPy `Generator`. None takes the checkpoint's seed, or else fresh entropy.
+    executor
+        Any `concurrent.futures` executor, such as Dask's ``client.get_executor()``. It is left
+        open. By default the samples run side by side in threads.
+    checkpoint
+        A file that keeps the finished samples. The same call resumes from it, and a call with
+        other settings is refused.
+    threads
+        By default, the cores this process may use. With an executor it counts the threads of each
+        task, and the default is one.
+    progress
+        Whether to show a bar. By default a terminal or notebook gets one after a second.
+    """
+    threads = thread_count(threads)
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise TypeError(
+            "executor must be a concurrent.futures executor, such as ProcessPoolExecutor() or "
+            f"Dask's client.get_executor(), not {reprlib.repr(executor)}."
+        )
+    if rng is None and checkpoint is not None:
+        rng = recorded_seed(checkpoint)
+    settings = _checked(n_units, distribution, n_covariates, samples, size, resolve_seed(rng))
+    file = None if checkpoint is None else Checkpoint(checkpoint, settings)
+    values = np.empty((settings.samples, *SHAPE))
+
+    with progress_bar("study", progress) as show:
+        done = np.zeros(settings.samples, np.bool_)
+        if file is not None:
+            for index, row in file.read():
+                values[index], done[index] = row, True
+            _spot_check(file, settings, values, np.flatnonzero(done).tolist(), threads)
+        count = int(done.sum())
+
+        def keep(indices: Sequence[int], rows: NDArray[np.float64]) -> None:
+            nonlocal count
+            values[indices], count = rows, count + len(indices)
+            if file is not None:
+                file.add(indices, rows)
+            show(count / settings.samples)
+
+        show(count / settings.samples)
+        dispatch(settings, np.flatnonzero(~done).tolist(), executor, threads, keep)
+
+    result = Study(settings, values)
+    if lacking := [name for name in DESIGNS if np.isnan(result.phi[name]).any()]:
+        warn(
+            f"in some samples, {listing(lacking)} left only one assignment and its mirror. Their "
+            "phi is NaN, and the table and the plot leave them out. Use more units."
+        )
+    return result
+
+
+def _checked(
+    n_units: int, distribution: str | Draw, n_covariates: int, samples: int, size: int, seed: int
+) -> Settings:
+    n_units = _checks.integer("n_units", n_units, 4, pair_switch.MAX_UNITS)
+    require_equal_arms(n_units)
+    if isinstance(distribution, str):
+        if distribution not in DISTRIBUTIONS:
+            raise unknown_name("distribution", distribution, DISTRIBUTIONS)
+    elif not callable(distribution):
+        raise TypeError(
+            'distribution must be "normal", "lognormal" or a function (rng, shape), '
+            f"not {reprlib.repr(distribution)}."
+        )
+    # With one more, every assignment would have the same imbalance.
+    n_covariates = _checks.integer("n_covariates", n_covariates, 1, n_units - 2)
+    samples = _checks.integer("samples", samples, 1)
+    size = _checks.integer("size", size, 4)
+    if size % 2:
+        raise ValueError(
+            f"size={size} is odd, but each assignment comes with its mirror. Pass size={size + 1}."
+        )
+    check_memory(samples * _SAMPLE_BYTES, f"a study of {samples:,} samples", "Lower samples")
+    one_sample = len(DESIGNS) * size // 2 * (n_units // 8 + 48) + 24 * n_units * n_covariates
+    check_memory(one_sample, f"one sample with size={size}", "Lower size or n_covariates")
+    return Settings(n_units, distribution, n_covariates, samples, size, seed)
+
+
+def _spot_check(
+    file: Checkpoint, settings: Settings, values: NDArray[np.float64], done: list[int], threads: int
+) -> None:
+    """Redo the first and last samples on file, which shows a change that no setting names."""
+    indices = sorted({*done[:1], *done[-1:]})
+    again = run_samples(settings, threads, indices)
+    # Another machine's exp may round the covariates differently.
+    if not np.allclose(again, values[indices], rtol=1e-9, atol=1e-12, equal_nan=True):
+        raise file.refusal(
+            "its samples come out differently now, so the distribution function has changed, or "
+            "draws from another generator than the one it is given, or NumPy's streams have changed"
+        )
