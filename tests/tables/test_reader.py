@@ -107,6 +107,8 @@ def test_another_column_can_show_the_decimal_mark(file, clue, expected):
         (CLEAN.replace('East"', "East"), {}, "row 6 has a stray or unclosed quotation"),
         (CLEAN.replace("900", "9\x000"), {}, "line 4 holds the control character"),
         (CLEAN.encode() + b"Z\xfcrich,1,1,1,Urban\n", {}, "line 7 is not valid UTF-8"),
+        (CLEAN.encode().replace(b"Ana", "Añá".encode() + b"\xe9"), {}, "line 5 is not valid UTF-8"),
+        (CLEAN.replace("place\n", "place\n,(n),%,USD,\n"), {}, "row 2 .* units of measure"),
         ("county,a\np,1,5\nq,2,5\n", {}, "row 2 has 3 cells"),
         ("", {}, "empty"),
         ("county,a\n", {}, "no rows of data"),

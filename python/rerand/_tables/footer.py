@@ -34,6 +34,7 @@ def _check(table: Table) -> None:
     if table.n_rows < 3:
         return
     columns = table.columns[:_COLUMNS_SEARCHED]
+    _check_first_row(table, columns)
     end = table.n_rows
     while end > max(2, table.n_rows - _LONGEST_FOOTER) and (
         _is_note(table, end - 1) or _is_summary(columns, end - 1) or _is_sum(columns, end - 1)
@@ -53,6 +54,18 @@ def _check(table: Table) -> None:
         raise ValueError(
             f"{table.place(row)} ({cells[row]!r}) looks like totals, not a unit. Delete it, or "
             "pass footer_rows=0 if it is a unit."
+        )
+
+
+def _check_first_row(table: Table, columns: tuple[Column, ...]) -> None:
+    """Refuse a second row of headings, which has no name and no number above the numbers."""
+    if columns[0].values[0] != "" or any(column.reading.is_number()[0] for column in columns):
+        return
+    worded = [c for c in columns if c.kind == "numbers" and c.values[0] != ""]
+    if worded:
+        raise ValueError(
+            f"{table.place(0)} ({worded[0].shown(0)}) looks like units of measure or a second "
+            "row of names. Delete it, or pass footer_rows=0 if it is a row of data."
         )
 
 

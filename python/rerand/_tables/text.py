@@ -92,7 +92,7 @@ def _decode_code_page(data: bytes, error: UnicodeDecodeError) -> str:
     # Digits say nothing of a language, so only the cells with other bytes are shown.
     cells = (match[0] for match in re.finditer(rb"[^\r\n,;\t\"]+", data))
     words = list(itertools.islice((cell for cell in cells if not cell.isascii()), 500))
-    if 2 * sum(map(_is_utf8, words)) >= len(words):  # UTF-8, with a line from elsewhere.
+    if 2 * sum(map(_is_mostly_utf8, words)) >= len(words):  # UTF-8, with a part from elsewhere.
         raise _wrong_encoding(data, "UTF-8", error)
     sample = b" ".join(words)
     matches = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES)
@@ -109,8 +109,10 @@ def _decode_code_page(data: bytes, error: UnicodeDecodeError) -> str:
     raise _wrong_encoding(data, "UTF-8", error)
 
 
-def _is_utf8(data: bytes) -> bool:
-    return data.decode(errors="ignore").encode() == data
+def _is_mostly_utf8(data: bytes) -> bool:
+    """Say whether over two thirds of the letters beyond ASCII are valid UTF-8."""
+    letters = [letter for letter in data.decode(errors="replace") if not letter.isascii()]
+    return 3 * letters.count("\ufffd") < len(letters)
 
 
 def _looks_western(sample: bytes) -> bool:
