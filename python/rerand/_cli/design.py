@@ -1,0 +1,51 @@
+"""``rerand design``: from a table of units to a design."""
+
+from __future__ import annotations
+
+import argparse
+
+from rerand._cli import findings, inputs, methods, output
+from rerand._cli.parser import Parser, path
+from rerand._errors import warn
+from rerand._tables.selection import find_ids
+
+SUMMARY = "Make a balanced design from a table of units, and say how risky it is."
+EXAMPLES = """\
+rerand design clinics.xlsx --id clinic --seed 1 --out trial.rerand --report trial.html
+rerand design clinics.xlsx --id clinic --columns beds,income --strata region --accept 0.01
+rerand design clinics.xlsx --id clinic --method optimize --max-spread 0.1"""
+
+
+def add_arguments(parser: Parser) -> None:
+    """Add this command's arguments."""
+    parser.usage = "%(prog)s FILE [--id COL] [--method NAME] [--seed S] [--out FILE] [options]"
+    parser.add_argument(
+        "file",
+        type=path,
+        metavar="FILE",
+        help="a CSV, TSV, Excel, ODS, Stata or SPSS file with a row for each unit",
+    )
+    inputs.add_covariate_options(parser.add_argument_group("the units"))
+    methods.add_arguments(parser)
+    findings.add_arguments(parser)
+    inputs.add_reader_options(parser, "FILE")
+
+
+def run(args: argparse.Namespace) -> None:
+    """Make the design, and present it."""
+    options = methods.checked_options(args)
+    outputs = findings.planned(args, args.file)
+    table = inputs.table_from(args.file, args)
+    is_balanced = args.method not in methods.WITHOUT_COVARIATES
+    if is_balanced or inputs.given(args, inputs.COVARIATE_OPTIONS):
+        covariates = inputs.covariates_from(table, args)
+        ids = covariates._ids
+    else:
+        covariates, (_, ids) = None, find_ids(table, args.id)
+    if ids is None:
+        warn("no column names the units, so they are numbered from 0. Name one with --id.")
+
+    result = methods.apply(args.method, options, table, ids, covariates)
+    findings.present(result, None if is_balanced else covariates, args, outputs)
+    if not (args.out or args.json):
+        output.show("\nThe design was not saved. To draw from it, add --out trial.rerand")

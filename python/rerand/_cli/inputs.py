@@ -1,0 +1,100 @@
+"""The flags that several commands share, and the tables that they describe."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterable
+from typing import Any
+
+from rerand._cli.parser import Merge, Parser, numbers_by_name, whole
+from rerand._tables import Covariates, Table, read_table
+from rerand._tables.cells import folded
+from rerand._tables.terms import METRICS
+
+READER_OPTIONS = ("sheet", "encoding", "delimiter", "decimal", "header_row", "footer_rows")
+COVARIATE_OPTIONS = ("columns", "categorical", "metric", "weights", "missing")
+
+
+def given(args: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    """Return those of the options that the user gave, so that the library's defaults hold."""
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def add_reader_options(parser: Parser, subject: str) -> None:
+    """Add the options of `read_table`."""
+    add = parser.add_argument_group(f"reading {subject}, where its layout is in doubt").add_argument
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--encoding", metavar="NAME", help="the encoding of its text, such as cp1250")
+    add("--delimiter", metavar="CHAR", help='the character between cells, such as ";", or tab')
+    add("--decimal", metavar="MARK", help='the decimal mark, "." or ","')
+    add("--header-row", type=whole, metavar="N", help="the row with the names, from 1; 0 for none")
+    add("--footer-rows", type=whole, metavar="N", help="how many rows of totals or notes end it")
+
+
+def add_covariate_options(group: argparse._ActionsContainer) -> None:
+    """Add the options of `Covariates`."""
+    add = group.add_argument
+    add("--id", metavar="COL", help="the column that names the units")
+    add_names(group, "--columns", "the covariates (default: all but the id)")
+    add_encoding_options(group)
+    add("--metric", choices=METRICS, help="how imbalance is scored (default: mahalanobis)")
+    add(
+        "--weights",
+        type=numbers_by_name,
+        action=Merge,
+        metavar="A=2,B=1",
+        help="weights of columns, for l2 and l1",
+    )
+
+
+def add_encoding_options(group: argparse._ActionsContainer) -> None:
+    """Add the options that say how columns become numbers."""
+    add_names(group, "--categorical", "covariates whose numbers are labels")
+    group.add_argument(
+        "--missing",
+        choices=("error", "indicator"),
+        help="indicator fills a covariate's gaps with its mean, and marks them (default: error)",
+    )
+
+
+def add_names(group: argparse._ActionsContainer, flag: str, help: str) -> None:
+    """Add a flag that lists columns, for `column_names`."""
+    group.add_argument(flag, action="append", metavar="A,B", help=help)
+
+
+def add_running_options(group: argparse._ActionsContainer) -> None:
+    """Add the options that change how work runs, and never its result."""
+    group.add_argument("--threads", type=whole, metavar="N", help="cores to use (default: all)")
+    group.add_argument(
+        "--progress",
+        action=argparse.BooleanOptionalAction,
+        help="show a progress bar (default: on a terminal, after a second)",
+    )
+
+
+def table_from(path: str, args: argparse.Namespace) -> Table:
+    """Read a file as the flags say."""
+    return read_table(path, **given(args, READER_OPTIONS))
+
+
+def covariates_from(table: Table, args: argparse.Namespace) -> Covariates:
+    """Return the covariates that the flags choose."""
+    options = given(args, ("id", *COVARIATE_OPTIONS))
+    for name in options.keys() & {"columns", "categorical"}:
+        options[name] = column_names(table, options[name])
+    return Covariates(table, **options)
+
+
+def column_names(table: Table, lists: Iterable[str] | None) -> list[str]:
+    """Return the columns that a flag lists. A comma within a column's name does not split it."""
+    known = set(map(folded, table.names))
+    most = 1 + max(name.count(",") for name in table.names)
+    names = []
+    for text in lists or ():
+        parts = text.split(",")
+        while parts:
+            lengths = range(min(most, len(parts)), 1, -1)
+            length = next((n for n in lengths if folded(",".join(parts[:n])) in known), 1)
+            names.append(table.name(",".join(parts[:length])))
+            del parts[:length]
+    return list(dict.fromkeys(names))

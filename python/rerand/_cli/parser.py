@@ -1,0 +1,128 @@
+"""The parser of a command line, and the kinds of value that flags take."""
+
+from __future__ import annotations
+
+import argparse
+import difflib
+import os
+import re
+import sys
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NoReturn, TypeVar
+
+if TYPE_CHECKING:
+    from _typeshed import SupportsWrite
+
+_Value = TypeVar("_Value")
+
+_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}(,[0-9]{3})+")
+# A name may hold commas and equals signs, since a value holds neither.
+_PAIR = re.compile(r"(.+?)=([^,=]+)(?:,|\Z)", re.DOTALL)
+
+
+class Parser(argparse.ArgumentParser):
+    """A parser whose help ends with examples, and whose every complaint is one `ValueError`."""
+
+    def __init__(self, prog: str, description: str, examples: str) -> None:
+        super().__init__(
+            prog,
+            description=description,
+            epilog="examples:\n" + textwrap.indent(examples, "  "),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # A new flag would break the scripts that abbreviate an old one.
+        )
+
+    def flags(self) -> dict[str, str]:
+        """Return the flag for each name under which a value is stored."""
+        return {a.dest: a.option_strings[0] for a in self._actions if a.option_strings}
+
+    def parse(self, words: Sequence[str]) -> argparse.Namespace:
+        """Return the arguments."""
+        # A misspelt flag comes first, or it would be reported as a required one that is absent.
+        known = [flag for action in self._actions for flag in action.option_strings]
+        for word in words[: words.index("--") if "--" in words else None]:
+            flag = word.partition("=")[0]
+            if flag.startswith("--") and flag not in known:
+                nearest = difflib.get_close_matches(flag.lower(), known, n=1)
+                hint = f" Did you mean {nearest[0]}?" if nearest else ""
+                self.error(f"there is no option {flag}.{hint}")
+        args, extra = self.parse_known_args(words)
+        if extra:
+            self.error(
+                f"{extra[0]!r} was not expected. Join the items of a list with commas, and put "
+                "quotes around a name that has spaces."
+            )
+        return args
+
+    def error(self, message: str) -> NoReturn:
+        """Refuse the command line."""
+        stop = "" if message.endswith((".", "?")) else "."
+        raise ValueError(f"{message}{stop} See: {self.prog} --help")
+
+    def print_help(self, file: SupportsWrite[str] | None = None) -> None:
+        """Print the help now, and let a closed pipe be noticed, as argparse does not."""
+        (file or sys.stdout).write(self.format_help())
+        sys.stdout.flush()
+
+
+def whole(text: str) -> int:
+    """Read a whole number, such as 10000 or 10,000."""
+    try:
+        return int(text.replace(",", "") if _THOUSANDS.fullmatch(text) else text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number") from None
+
+
+def real(text: str) -> float:
+    """Read a number with a decimal point."""
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a number. Write it as 0.05 or 6000, with no comma or unit"
+        ) from None
+
+
+def path(text: str) -> str:
+    """Read the name of a file. Not every shell expands a tilde."""
+    if not text:
+        raise argparse.ArgumentTypeError("the name of the file is empty")
+    return os.path.expanduser(text)
+
+
+def numbers_by_name(text: str) -> dict[str, float]:
+    """Read NAME=NUMBER,NAME=NUMBER."""
+    return _pairs(text, real, "income=5000,age=0.5")
+
+
+def counts(text: str) -> int | dict[str, int]:
+    """Read one whole number, or NAME=COUNT,NAME=COUNT."""
+    return _pairs(text, whole, "Rural=3,Urban=5") if "=" in text else whole(text)
+
+
+def _pairs(text: str, read: Callable[[str], _Value], example: str) -> dict[str, _Value]:
+    matches = list(_PAIR.finditer(text))
+    if not matches or sum(len(match[0]) for match in matches) < len(text):
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form {example}")
+    pairs = {match[1].strip(): read(match[2].strip()) for match in matches}
+    if len(pairs) < len(matches):
+        raise argparse.ArgumentTypeError(f"{text!r} has a name twice")
+    return pairs
+
+
+class Merge(argparse.Action):
+    """Add a flag's pairs to those it was given before, so that repeating it loses none."""
+
+    def __call__(
+        self,
+        parser: argparse.ArgumentParser,
+        namespace: argparse.Namespace,
+        values: object,
+        option_string: str | None = None,
+    ) -> None:
+        """Store the values."""
+        earlier = getattr(namespace, self.dest)
+        if isinstance(earlier, dict) and isinstance(values, dict):
+            values = earlier | values
+        setattr(namespace, self.dest, values)

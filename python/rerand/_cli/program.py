@@ -1,0 +1,96 @@
+"""From the words of a command line to an exit status."""
+
+from __future__ import annotations
+
+import importlib
+import io
+import os
+import sys
+from collections.abc import Sequence
+from types import ModuleType
+
+from rerand._cli import messages
+from rerand._cli.parser import Parser
+from rerand._errors import unknown_name
+
+COMMANDS = ("design", "audit", "draw", "test", "study", "info")
+
+_DESCRIPTION = "Design a balanced randomized experiment, draw its allocation, and test its outcome."
+_EXAMPLES = """\
+rerand design clinics.xlsx --id clinic --seed 1 --out trial.rerand --report trial.html
+rerand draw trial.rerand --seed 2026 --out allocation.csv
+rerand test trial.rerand outcomes.xlsx --seed 2026 --id clinic --outcome cured
+rerand design --help"""
+
+_MISTAKE = 2
+# A shell reports a death by signal as 128 plus its number.
+_INTERRUPTED, _CLOSED_PIPE = 130, 141
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command with these words, by default the process's own, and return its status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # An old console may lack a letter of an id.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        return _run(list(sys.argv[1:] if argv is None else argv))
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # Python flushes once more as it exits, and would complain then.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _CLOSED_PIPE
+
+
+def command_parser(name: str) -> Parser:
+    """Return the parser of one subcommand."""
+    command = _command(name)
+    parser = Parser(f"rerand {name}", command.SUMMARY, command.EXAMPLES)
+    command.add_arguments(parser)
+    return parser
+
+
+def _command(name: str) -> ModuleType:
+    """Import a subcommand. That is slow enough for a Ctrl-C, so it happens within `main`."""
+    if name not in COMMANDS:
+        raise unknown_name("command", name, COMMANDS)
+    return importlib.import_module(f"{__package__}.{name}")
+
+
+def _run(words: list[str]) -> int:
+    flags: dict[str, str] = {}
+    try:
+        if not words or words[0] in ("-h", "--help", "help", "--version"):
+            return _introduce(words)
+        parser = command_parser(words[0])
+        try:
+            args = parser.parse(words[1:])
+        except SystemExit:  # It has printed the help.
+            return 0
+        flags = parser.flags()
+        with messages.plain_warnings(flags):
+            _command(words[0]).run(args)
+    except BrokenPipeError:
+        raise
+    except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+        messages.tell("error", messages.with_flags(messages.describe(error), flags))
+        return _MISTAKE
+    return 0
+
+
+def _introduce(words: list[str]) -> int:
+    """Answer a command line that does not begin with a subcommand."""
+    from rerand._cli.output import show
+    from rerand._runtime import info
+
+    if words[:1] == ["--version"]:
+        show(f"rerand {info()['version']}")
+        return 0
+    if len(words) > 1:
+        show(command_parser(words[1]).format_help().rstrip())
+        return 0
+    commands = "".join(f"\n  {name:8}{_command(name).SUMMARY}" for name in COMMANDS)
+    parser = Parser("rerand", f"{_DESCRIPTION}\n\ncommands:{commands}", _EXAMPLES)
+    parser.usage = "rerand COMMAND ..."
+    parser.add_argument("--version", action="store_true", help="show the version and exit")
+    parser.print_help(sys.stdout if words else sys.stderr)
+    return 0 if words else _MISTAKE

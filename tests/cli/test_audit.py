@@ -1,0 +1,107 @@
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rerand
+
+FIVE = "location,inciis,uptodateonimmunizations,hispanic,incomecat"
+
+
+def test_a_saved_design_reads_as_it_did_when_it_was_made(cli):
+    made = cli.json("design clinics.csv --id clinic --seed 1 --out trial.rerand")
+    shutil.copy("trial.rerand", "renamed.csv")
+    assert cli.json("audit trial.rerand") == cli.json("audit renamed.csv") == made
+
+
+def test_a_saved_design_is_judged_against_other_covariates(cli, trial):
+    found = cli.json("audit trial.rerand --covariates clinics.csv --id clinic --columns beds")
+    beds, arms = pd.read_csv("clinics.csv").beds.to_numpy(), trial.assignments()
+    differences = (2 * arms - 1) @ beds / 6
+    assert found["mean_imbalance"] == pytest.approx(3 * np.mean(differences**2) / beds.var(ddof=1))
+
+
+def test_only_the_sealed_report_names_units(cli):
+    cli.out(
+        "design examples/wisconsin_counties.csv --id county --size 1000 --seed 1 --out t.rerand"
+    )
+    cli.out("audit t --report sealed.html --public-report public.html")
+    assert "MILWAUKEE" in Path("sealed.html").read_text("utf-8")
+    assert "MILWAUKEE" not in Path("public.html").read_text("utf-8")
+
+
+NAMED = {
+    "names": (lambda frame: frame.to_csv("w.csv", index=False), ""),
+    "an index": (lambda frame: frame.to_csv("w.csv"), ""),
+    "labelled rows": (lambda frame: frame.rename(index="s{}".format).to_csv("w.csv"), ""),
+    "true and false": (lambda frame: frame.astype(bool).to_csv("w.csv", index=False), ""),
+    "a unit a row": (lambda frame: frame.T.to_csv("w.csv"), "--transpose"),
+}
+UNNAMED = {
+    "no header": (lambda frame: frame.to_csv("w.csv", index=False, header=False), ""),
+    "numpy": (lambda frame: np.savetxt("w.csv", frame), ""),
+    "pandas": (lambda frame: pd.DataFrame(frame.to_numpy()).to_csv("w.csv"), ""),
+    "r": (lambda frame: frame.to_csv("w.csv", header=[f"V{n}" for n in range(1, 13)]), ""),
+    "randomizr": (lambda frame: np.savetxt("w.csv", frame.T, "%d", ","), "--transpose"),
+}
+
+
+@pytest.mark.parametrize("form", NAMED)
+def test_a_table_that_names_its_units(cli, trial, form):
+    save, flags = NAMED[form]
+    save(pd.DataFrame(trial.assignments(), columns=trial.unit_ids))
+    ran = cli(f"audit w.csv {flags} --out w.rerand")
+    assert (ran.status, ran.err) == (0, "")
+    assert rerand.load("w.rerand") == trial
+
+
+@pytest.mark.parametrize("form", UNNAMED)
+def test_a_table_without_names_takes_those_of_the_covariates_aloud(cli, trial, form):
+    save, flags = UNNAMED[form]
+    save(pd.DataFrame(trial.assignments()))
+    ran = cli(f"audit w.csv {flags} --covariates clinics.csv --id clinic --out w.rerand")
+    assert "in the order of the covariates' rows, from 'Ash' to 'Yew'" in ran.err
+    assert rerand.load("w.rerand") == trial
+
+
+def test_a_table_that_may_lie_the_other_way_is_pointed_out(cli, trial):
+    np.savetxt("w.csv", trial.assignments().T, "%d")
+    assert f"12 assignments of {trial.size} units. If each row is a unit" in cli("audit w.csv").err
+
+
+def test_cvcrands_saved_design(cli, shared_data):
+    space, counties = shared_data / "cvcrand_space.csv", shared_data / "dickinson_counties.csv"
+    assert "added the missing mirror of 1 of 1,287" in cli(f"audit '{space}'").err
+    found = cli.json(f"audit '{space}'")
+    assert (found["n_units"], found["n_treated"], found["size"]) == (16, 8, 1288)
+    assert found["phi"] == pytest.approx(0.0829537880471, abs=1e-12)
+    options = f"--id county --columns {FIVE} --metric l2"
+    ours = cli.json(f"design '{counties}' {options} --accept 0.1")
+    theirs = cli.json(f"audit '{space}' --covariates '{counties}' {options}")
+    assert theirs["fingerprint"] == ours["fingerprint"]
+
+
+@pytest.mark.parametrize(
+    ("content", "flags", "message"),
+    [
+        ("a,b,c\n0,1,1\n1,2,0\n1,1,0\n", "", "column 'b' has '2' in row 3, which is no arm"),
+        ("a,b,c\n0,1,1\n1,,0\n1,1,0\n", "", "column 'b' has '' in row 3, which is no arm"),
+        ("a,b,c\n0,1,1\n1,0,0\n1,1,0\n", "", "row 2 treats 2 units but row 3 treats 1"),
+        ("1,1\n0,1\n1,0\n0,0\n", "", "If each row is a unit, add --transpose"),
+        ("1,0,1,0\n1,1,0,0\n", "--transpose", "leave out --transpose"),
+        ("a\n0\n1\n", "", "at least two columns"),
+        ("a,b\n0,1\n1,0\n", "--id a", "--id describes covariates, so it needs --covariates"),
+        ("a,b\n0,1\n1,0\n", "--covariates clinics.csv --id clinic", "not in the design"),
+    ],
+)
+def test_a_faulty_table_is_refused(cli, content, flags, message):
+    Path("w.csv").write_text(content)
+    assert message in cli.error(f"audit w.csv {flags}")
+
+
+def test_a_saved_design_takes_no_layout_and_its_damage_is_named(cli, trial):
+    assert "--transpose is for a table" in cli.error("audit trial.rerand --transpose")
+    Path("cut").write_bytes(Path("trial.rerand").read_bytes()[:300])
+    assert "truncated" in cli.error("audit cut")

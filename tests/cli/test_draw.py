@@ -1,0 +1,76 @@
+import codecs
+import csv
+import io
+from pathlib import Path
+
+import pytest
+
+import rerand
+
+AWKWARD = [
+    "=1+1",
+    "'=1+1",
+    "-5",
+    "@home",
+    "a;=1+1",
+    '"hi", twice',
+    "007",
+    "NA",
+    "Doña Ana",
+    "7",
+]
+
+
+@pytest.mark.parametrize(("typed", "seed"), [("2026", 2026), ("'lottery 4 11'", "lottery 4 11")])
+def test_it_prints_the_librarys_draw_in_the_order_of_the_rows(cli, trial, typed, seed):
+    lines = [f"{unit},{arm}\n" for unit, arm in zip(trial.unit_ids, trial.draw(seed), strict=True)]
+    assert cli(f"draw trial.rerand --seed {typed}") == (0, "".join(["id,arm\n", *lines]), "")
+
+
+def test_a_file_is_replaced_only_by_force(cli, trial):
+    assert "6 treated" in cli.out("draw trial.rerand --seed 1 --out arms.csv")
+    assert "--force" in cli.error("draw trial.rerand --seed 2 --out arms.csv")
+    assert Path("arms.csv").read_text() == cli.out("draw trial.rerand --seed 1")
+    cli.out("draw trial.rerand --seed 2 --out arms.csv --force")
+    assert Path("arms.csv").read_text() == cli.out("draw trial.rerand --seed 2")
+
+
+@pytest.mark.parametrize("delimiter", ",;")
+def test_no_cell_is_a_formula_and_excel_is_told_the_encoding(cli, delimiter):
+    rerand.complete(10, unit_ids=AWKWARD).save("t.rerand")
+    cli.out("draw t.rerand --seed 1 --out arms.csv")
+    content = Path("arms.csv").read_bytes()
+    assert content.startswith(codecs.BOM_UTF8)
+    rows = list(csv.reader(io.StringIO(content.decode("utf-8-sig")), delimiter=delimiter))
+    assert len(rows) == 11
+    assert not any(cell.startswith(("=", "+", "-", "@")) for row in rows for cell in row)
+
+
+def test_the_test_matches_ids_whether_escaped_or_not_and_however_an_accent_is_stored(cli):
+    design = rerand.complete(10, unit_ids=AWKWARD)
+    design.save("t.rerand")
+    escaped = [row[0] for row in csv.reader(io.StringIO(cli.out("draw t.rerand --seed 1")))][1:]
+    assert escaped[:3] == ["'=1+1", "''=1+1", "'-5"]
+    outcomes = [2**power for power in range(10)]
+    expected = rerand.randomization_test(design, design.draw(1), outcomes).statistic
+    retyped = [unit.replace("ña ", "n\u0303a\xa0") for unit in escaped]
+    for ids in (escaped, AWKWARD, retyped):
+        with open("y.csv", "w", newline="", encoding="utf-8") as file:
+            csv.writer(file).writerows([("id", "y"), *zip(ids, outcomes, strict=True)])
+        found = cli.json("test t.rerand y.csv --seed 1 --id id --outcome y")
+        assert found["statistic"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("trial.rerand", "required: --seed"),
+        ("trial.rerand --sed 1", "Did you mean --seed?"),
+        ("trial.rerand --seed ''", "seed of a draw is empty"),
+        ("trial.rerand --seed 1 --out arms.xlsx", "should end in .csv"),
+        ("absent.rerand --seed 1", "there is no file 'absent.rerand'"),
+        ("clinics.csv --seed 1", "the file that rerand design saved"),
+    ],
+)
+def test_mistakes(cli, trial, line, message):
+    assert message in cli.error(f"draw {line}")

@@ -1,0 +1,118 @@
+import os
+import re
+import shlex
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import rerand
+from rerand._cli.program import COMMANDS, command_parser
+
+RERAND = [sys.executable, "-m", "rerand"]
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and pipes")
+
+
+def command_lines(text):
+    lines = re.findall(r"^ *rerand ([a-z].*)", text.replace("\\\n", ""), re.MULTILINE)
+    return [line for line in lines if "--help" not in line]
+
+
+@pytest.mark.parametrize("command", ["", *COMMANDS])
+def test_each_help_has_examples_that_parse(cli, command):
+    text = cli.out(f"{command} --help")
+    assert cli.out(f"help {command}") == text
+    examples = [shlex.split(line) for line in command_lines(text.partition("examples:")[2])]
+    assert examples
+    for name, *words in examples:
+        assert name == command or not command
+        command_parser(name).parse(words)
+
+
+def test_the_manual_has_every_flag(pytestconfig):
+    manual = (pytestconfig.rootpath / "docs" / "command-line.md").read_text("utf-8")
+    flags = {flag for command in COMMANDS for flag in command_parser(command).flags().values()}
+    assert flags - set(re.findall(r"--[a-z-]+", manual)) == {"-h"}
+
+
+def test_three_commands_go_from_excel_to_a_p_value(cli, pytestconfig):
+    manual = (pytestconfig.rootpath / "docs" / "command-line.md").read_text("utf-8")
+    design, draw, test = command_lines(manual)[:3]
+    assert ".xlsx" in design
+    made, _, tested = runs = [cli(line) for line in (design, draw, test)]
+    assert [(ran.status, ran.err) for ran in runs] == [(0, "")] * 3
+
+    saved = rerand.load("trial.rerand")
+    assert saved.fingerprint in made.out
+    assert saved.fingerprint in Path("trial.html").read_text("utf-8")
+    rows = pd.read_csv("allocation.csv").join(pd.read_csv("examples/simulated_outcomes.csv"))
+    assert tuple(rows.id) == tuple(rows.county) == saved.unit_ids
+    tenths = (10 * rows.simulated_score).round()
+    null, observed = (2 * saved.assignments() - 1) @ tenths, (2 * rows.arm - 1) @ tenths
+    assert f" {(abs(null) >= abs(observed)).mean():.4g} (two-sided)" in tested.out
+
+
+def test_the_example_workbook_holds_the_example_table(cli, wisconsin):
+    workbook = rerand.read_covariates("examples/wisconsin_counties.xlsx", id="county")
+    assert workbook._checksum == wisconsin._checksum
+
+
+def test_info_and_version(cli):
+    info = rerand.info()
+    assert cli.json("info") == info
+    assert re.search(rf"kernel +{info['kernel']}\n", cli.out("info"))
+    assert cli.out("--version") == f"rerand {info['version']}\n"
+
+
+def test_a_wrong_or_absent_command(cli):
+    assert "Did you mean 'design'?" in cli.error("desing clinics.csv")
+    assert cli("") == (2, "", cli.out("--help"))
+
+
+def test_an_id_cannot_rewrite_the_screen(cli):
+    text = Path("examples/wisconsin_counties.csv").read_text().replace("MILW", "\x1b[2JMILW")
+    Path("counties.csv").write_text(text)
+    out = cli.out("design counties.csv --id county --size 1000 --seed 1")
+    assert "\x1b" not in out
+    assert r"\x1b[2JMILWAUKEE" in out
+
+
+def test_the_allocation_is_utf_8_whatever_the_console(cli):
+    rerand.complete(8, unit_ids=["Łódź", *"abcdefg"]).save("t.rerand")
+    old_console = os.environ | {"PYTHONIOENCODING": "ascii"}
+    out = subprocess.check_output([*RERAND, "draw", "t.rerand", "--seed", "1"], env=old_console)
+    assert "Łódź".encode() in out
+
+
+@posix_only
+@pytest.mark.parametrize("line", ["draw trial.rerand --seed 1", "design --help"])
+def test_a_closed_pipe_ends_quietly(trial, line):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing, "wb") as closed:
+        ran = subprocess.run([*RERAND, *line.split()], stdout=closed, stderr=subprocess.PIPE)
+    assert (ran.returncode, ran.stderr) == (141, b"")
+
+
+@posix_only
+def test_ctrl_c_ends_a_search_quietly_and_leaves_no_file(cli):
+    line = "design examples/wisconsin_counties.csv --id county --accept 1e-7 --progress --out t"
+    with subprocess.Popen(
+        [*RERAND, *line.split()],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        # A job in the background inherits a SIGINT that is ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as child:
+        try:
+            assert child.stderr.read(12) == b"\rrerandomize"
+            child.send_signal(signal.SIGINT)
+            out, err = child.communicate(timeout=60)
+        finally:
+            child.kill()
+    assert (child.returncode, out) == (130, b"")
+    assert b"Traceback" not in err
+    assert sorted(os.listdir()) == ["clinics.csv", "examples"]
