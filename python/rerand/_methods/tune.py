@@ -22,7 +22,7 @@ _DEFAULT_SPREAD = 0.10
 # Imbalances that differ by less than this share of a typical one differ only by rounding.
 _ROUNDING = 1e-12
 _REASONS = {
-    "bound": "a lower accept passed the bound",
+    "bound": "the next step went past the bound",
     "time": "the time ran out",
     "exhausted": "no stricter design is left to try",
 }
@@ -51,7 +51,7 @@ class Tuning:
     steps
         A named tuple for each design tried, from ``accept=1`` down: `accept`, `size`, the mean
         `imbalance`, `phi`, `spread`, the `seconds` since the call began, and `within_bound`.
-        Where the bound stopped the search, the last step is the one that passed it.
+        Where the bound stopped the search, the last step is the one that went past it.
     stopped_by
         ``"bound"``, ``"time"``, or ``"exhausted"`` where no stricter design is left to try.
     """
@@ -209,7 +209,12 @@ def _stricter_designs(
     stream, balance = rerandomizer(search, {}, seed, context), search.balance(context)
     rounding = 0.0
     for accept in _shares():
-        found = stream.best_share(accept, context)
+        try:
+            found = stream.best_share(accept, context)
+        except ValueError:
+            if accept == 1:
+                raise
+            return  # The core refuses a search this long, and the steps so far must not be lost.
         scores = balance.scores(found.assignments.stored, context)
         mean = float(scores.mean())
         yield accept, found, mean
