@@ -202,16 +202,29 @@ def test_covariates_of_other_units_are_refused(wisconsin):
         diagnose(wisconsin)
 
 
-def test_the_public_form_names_no_unit(wisconsin):
-    design = rerand.pair_switch(wisconsin, size=1_000, rng=1)
-    diagnosis = diagnose(design)
+@pytest.mark.parametrize(
+    ("make", "caution"),
+    [
+        (lambda: rerand.complete(6), "smallest two-sided p-value is 0.1."),
+        (lambda: rerand.blocked(np.arange(20) // 2), "splits 10 pairs of units"),
+        (lambda: rerand.blocked([0] * 4 + [1] * 8, n_treated={0: 1, 1: 5}), "from 0.25 to 0.62"),
+    ],
+)
+def test_a_caution_is_given_where_it_applies(make, caution):
+    assert caution in flat(diagnose(quietly(make)))
 
-    def text(name_units):
-        remedies = [remedy._describe(name_units) for remedy in diagnosis.remedies]
-        return " ".join([diagnosis._verdict(), *diagnosis._sentences(name_units), *remedies])
 
-    assert "MILWAUKEE" in text(True)
-    assert not [county for county in design.unit_ids if county in text(False)]
+def test_chances_that_differ_only_by_sampling_get_no_caution():
+    sampled = rerand.rerandomize(np.sin(np.arange(90)), accept=1, size=900, n_treated=30, rng=1)
+    assert np.ptp(sampled.treatment_probability()) > 0.04
+    assert "chances" not in flat(diagnose(sampled))
+
+
+def test_an_id_cannot_steer_a_terminal():
+    ids = [f"{letter}\x1b[2J\u202e" for letter in "abcdefghijkl"]
+    text = str(diagnose(quietly(rerand.from_assignments, [[0, 1] * 6], unit_ids=ids)))
+    assert r"a\x1b[2J\u202e" in text
+    assert text.replace("\n", "").isprintable()
 
 
 def test_ids_and_column_names_stay_text_in_a_notebook():

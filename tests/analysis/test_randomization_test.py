@@ -213,6 +213,7 @@ def test_a_result_is_frozen_prints_and_pickles():
     for text in (str(result), result._repr_html_()):
         assert "0.02857 (two-sided)" in text
         assert "all 70 assignments, so exact" in text
+        assert "1 to 7" in text
     with pytest.raises(AttributeError):
         result.pvalue = 0
     with pytest.raises(ValueError, match="read-only"):

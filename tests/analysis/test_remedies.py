@@ -100,4 +100,4 @@ def test_a_slow_search_is_tried_at_a_smaller_size_and_says_so(monkeypatch):
     diagnosis = diagnose(rerand.pair_switch(skewed(), rng=1))
     remedy = next(remedy for remedy in diagnosis.remedies if remedy.kind == "rank")
     assert remedy.size < 10_000
-    assert f"(tried at size={remedy.size})" in remedy.description
+    assert f"(tried with {remedy.size:,} assignments)" in remedy.description

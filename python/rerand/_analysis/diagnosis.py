@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rerand._analysis import floor, wording
+from rerand._analysis import display, floor, wording
 from rerand._analysis.locks import Locks, find_locks
 from rerand._analysis.matching import checked_design, rows_by_unit
 from rerand._analysis.outliers import Outlier, furthest_columns, high_leverage
@@ -143,18 +143,15 @@ class Diagnosis:
         }
 
     def __repr__(self) -> str:
-        return wording.as_text(self)
+        return display.as_text(self)
 
     def _repr_html_(self) -> str:
-        return wording.as_html(self)
+        return display.as_html(self)
 
-    def _verdict(self) -> str:
-        """Return the conclusion in a sentence or two, which name no unit."""
-        return wording.verdict(self)
-
-    def _sentences(self, name_units: bool) -> list[str]:
-        """Return the findings that follow the verdict, without the remedies."""
-        return wording.sentences(self, name_units)
+    @property
+    def _is_rule(self) -> bool:
+        """Whether the design is all that its strata allow, unlisted and perhaps slow to count."""
+        return isinstance(self._design, BlockedDesign)
 
     @property
     def _ids(self) -> tuple[UnitId, ...]:
@@ -197,7 +194,7 @@ class Diagnosis:
     def _too_few(self) -> bool:
         """Whether most of the avoidable spread comes from having few assignments."""
         design = self._design
-        if isinstance(design, BlockedDesign) or design.size == design._recipe["possible"]:
+        if self._is_rule or design.size == design._recipe["possible"]:
             return False
         # Every assignment has correlation 1 with itself and its mirror, which phi leaves out.
         phi = 0 if math.isnan(self.phi) else self.phi

@@ -69,11 +69,19 @@ def mean_imbalance(design: Design, covariates: Covariates) -> float:
 
     It is exact, except that the l1 score of a design too large to list comes from a sample.
     """
-    context = _core.Context()
+    if covariates.metric != "l1":
+        return _total_mean_square(design, _balance(design, covariates).coordinates())
+    return float(imbalances(Reference(design, 100 * _SAMPLES, _SAMPLES, seed=0), covariates).mean())
+
+
+def imbalances(reference: Reference, covariates: Covariates) -> NDArray[np.float64]:
+    """Return the score of each assignment; of a whole mirrored design, one of each pair."""
+    balance, context = _balance(reference.design, covariates), _core.Context()
+    return np.concatenate([balance.scores(rows, context) for rows in reference.batches()])
+
+
+def _balance(design: Design, covariates: Covariates) -> _core.Balance:
+    # The design's order of units counts, since only one of the two may have ids.
     matrix = design._units.to_canonical(covariates._matrix)
     weights = np.array([term.weight for term in covariates._terms], np.float64)
-    balance = _core.Balance(matrix, covariates.metric, weights, design.n_treated, context)
-    if covariates.metric != "l1":
-        return _total_mean_square(design, balance.coordinates())
-    batches = Reference(design, 100 * _SAMPLES, _SAMPLES, seed=0).batches()
-    return float(np.concatenate([balance.scores(rows, context) for rows in batches]).mean())
+    return _core.Balance(matrix, covariates.metric, weights, design.n_treated, _core.Context())

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import reprlib
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -85,11 +87,20 @@ class RandomizationTest:
     def _facts(self) -> list[tuple[str, str]]:
         name = _NAMES[self._statistic] if isinstance(self._statistic, str) else "your function"
         count = f"{len(self.null_distribution):,} assignments"
-        return [
+        facts = [
             ("statistic", f"{self.statistic:.6g} ({name})"),
             ("p-value", f"{self.pvalue:.4g} ({self.alternative})"),
             ("against", f"all {count}, so exact" if self.exact else f"a sample of {count}"),
         ]
+        # Any other statistic's interval repeats the test too often for a mere display.
+        if self._statistic == "difference":
+            with suppress(ValueError):  # There is none where every effect is rejected.
+                facts.insert(2, ("95% interval", "{:.4g} to {:.4g}".format(*self._usual_interval)))
+        return facts
+
+    @cached_property
+    def _usual_interval(self) -> tuple[float, float]:
+        return self.confidence_interval()
 
 
 def randomization_test(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
@@ -12,9 +11,9 @@ from numpy.typing import NDArray
 from rerand._analysis.floor import mean_imbalance
 from rerand._analysis.outliers import Outlier
 from rerand._analysis.retrial import OPTIMIZE, Method, own_method
-from rerand._analysis.wording import unit_name
+from rerand._analysis.wording import printable, unit_name
 from rerand._design.design import Design
-from rerand._errors import DesignWarning
+from rerand._errors import silenced
 from rerand._tables import Covariates
 
 
@@ -78,17 +77,16 @@ def try_remedies(
             continue
         try:
             remedies.append(_tried(design, covariates, change, size))
-        except ValueError:
+        except (ValueError, ModuleNotFoundError):
             not_tried.append(f"{change.anonymous} (no such design was found)")
     return Trials(tuple(sorted(remedies, key=lambda remedy: remedy.spread)), tuple(not_tried))
 
 
 def _tried(design: Design, covariates: Covariates, change: _Change, size: int) -> Remedy:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DesignWarning)
+    with silenced():
         changed = change.method.run(design, change.covariates, change.rows, size)
     judged = covariates if change.rows is None else covariates._derive(rows=change.rows)
-    note = f" (tried at size={size})" if size < change.method.size else ""
+    note = f" (tried with {size:,} assignments)" if size < change.method.size else ""
     return Remedy(
         change.kind,
         (change.named or change.anonymous) + note,
@@ -108,15 +106,12 @@ def _changes(
         yield from _column_changes(method, own, outlier)
         if outlier is not None:
             rows = np.delete(np.arange(design.n_units), outlier.row)
-            text, named = (
-                "set aside the unit of highest leverage",
-                f"set {unit_name(outlier.id)} aside",
-            )
+            text, named = "set the worst outlier aside", f"set {unit_name(outlier.id)} aside"
             yield _Change("set_aside", text, method, own._derive(rows=rows), rows, named)
         if enlarge:
             larger = method.enlarged()
-            yield _Change("enlarge", f"raise size to {larger.size}", larger, own)
-    yield _Change("optimize", "use optimize(max_spread=0.10)", OPTIMIZE, covariates)
+            yield _Change("enlarge", f"raise the size to {larger.size:,}", larger, own)
+    yield _Change("optimize", "optimize, with a spread of at most 0.10", OPTIMIZE, covariates)
 
 
 def _column_changes(
@@ -131,13 +126,16 @@ def _column_changes(
         yield _Change("rank", text, method, _ranked(covariates, numeric.__contains__))
     if outlier is None:
         return
-    column = outlier.column
+    # The column's name could tell which unit the outlier is.
+    column, unnamed = outlier.column, "the worst outlier's covariate"
     if column in numeric:
         ranked = _ranked(covariates, lambda name: name == column)
-        yield _Change("rank", f"replace {column} by its ranks", method, ranked)
+        text, named = (f"replace {name} by its ranks" for name in (unnamed, printable(column)))
+        yield _Change("rank", text, method, ranked, named=named)
     kept = [term for term in covariates._terms if term.column != column]
     if kept and any(term.column == column for term in free):
-        yield _Change("drop", f"drop {column}", method, covariates._derive(terms=kept))
+        text, named = (f"drop {name}" for name in (unnamed, printable(column)))
+        yield _Change("drop", text, method, covariates._derive(terms=kept), named=named)
 
 
 def _ranked(covariates: Covariates, is_chosen: Callable[[str], bool]) -> Covariates:

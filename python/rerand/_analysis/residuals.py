@@ -38,7 +38,8 @@ def logistic_residuals(
         before, misses = misses, np.exp(-np.logaddexp(0, margins))
         if np.abs(misses - before).max() < _TOLERANCE:
             break
-    return signs * misses
+    residuals: NDArray[np.float64] = signs * misses
+    return residuals
 
 
 def _improved(margins: NDArray[np.float64], step: NDArray[np.float64]) -> NDArray[np.float64]:

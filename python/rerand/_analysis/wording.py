@@ -1,57 +1,69 @@
-"""A diagnosis in plain sentences."""
+"""A diagnosis in plain sentences. Without `name_units`, none tells anything of a single unit."""
 
 from __future__ import annotations
 
 import math
-import textwrap
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from rerand._analysis.locks import LOCKED
-from rerand._design import summary
+from rerand._design.advice import furthest_off
 
 if TYPE_CHECKING:
     from rerand._analysis.diagnosis import Diagnosis
 
 HIGH_SPREAD = 0.10
+_LEVEL = 0.05
 _MOST_NAMED = 3
-_WIDTH = 88
+# Control characters, line separators, changes of direction, and halves of surrogate pairs.
+_STEERING = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
-def verdict(diagnosis: Diagnosis) -> str:
-    """Return whether the design is risky, and on what ground."""
-    spread = f"Its spread is {diagnosis.spread:.3f}"
-    unavoidable = f"{diagnosis.unavoidable_spread:.3f}"
-    if diagnosis.risky and diagnosis._covariates is None:
-        return f"This design is risky. {spread}, of which only {unavoidable} is accounted for."
+def headline(diagnosis: Diagnosis) -> str:
+    """Return whether the design is risky."""
     if diagnosis.risky:
-        return f"This design is risky. {spread}, and only {unavoidable} is the price of balance."
+        return "This design is risky."
+    return f"This design is not {'needlessly ' * (diagnosis.spread > HIGH_SPREAD)}risky."
+
+
+def grounds(diagnosis: Diagnosis) -> str:
+    """Return why, for a reader who has never heard of the spread."""
+    varies = (
+        f"The mean squared error (MSE) of its estimate varies by {diagnosis.spread:.1%} with how "
+        "the outcomes happen to fall on the units"
+    )
+    price = f"{diagnosis.unavoidable_spread:.1%}"
+    if diagnosis.risky:
+        opening = f"Its precision is left to luck more than it need be. {varies}"
+        if diagnosis._covariates is None and len(diagnosis._design._strata.counts) == 1:
+            return f"{opening}, and more than {HIGH_SPREAD:.0%} is high."
+        return f"{opening}, and only {price} is the unavoidable price of its balance."
     if diagnosis.spread > HIGH_SPREAD:
-        return (
-            f"This design is not needlessly risky. {spread}, but any design as well balanced has "
-            f"at least {unavoidable}."
-        )
-    return f"This design is not risky. {spread}, within the usual bound of {HIGH_SPREAD:.2f}."
+        return f"{varies}. That is high, but any design as well balanced has at least {price}."
+    return f"Its precision owes little to luck. {varies}, and up to {HIGH_SPREAD:.0%} is low."
 
 
-def sentences(diagnosis: Diagnosis, name_units: bool) -> list[str]:
-    """Return the findings behind the verdict."""
-    found = [
-        _measures(diagnosis),
-        _cause(diagnosis),
-        _outliers(diagnosis, name_units),
-        _locks(diagnosis, name_units),
-        _scan(diagnosis),
-        _chances(diagnosis),
-    ]
+def cautions(diagnosis: Diagnosis, name_units: bool) -> list[str]:
+    """Return what a trial should know of its design, risky or not."""
+    found = [_locks(diagnosis, name_units), _pairs(diagnosis), _size(diagnosis), _bias(diagnosis)]
     return [text for text in found if text]
+
+
+def findings(diagnosis: Diagnosis, name_units: bool) -> list[str]:
+    """Return the figures and causes behind the verdict."""
+    causes = " ".join(filter(None, [_cause(diagnosis), _outliers(diagnosis, name_units)]))
+    return [text for text in (causes, _measures(diagnosis), _scan(diagnosis)) if text]
 
 
 def _measures(diagnosis: Diagnosis) -> str:
     phi = "undefined" if math.isnan(diagnosis.phi) else f"{diagnosis.phi:.3g}"
     return (
-        f"Its phi is {phi}, against a floor of {diagnosis.phi_floor:.3g} for a large design. "
-        f"For the worst outcomes its MSE is {diagnosis.worst_case:,.1f} times complete "
+        f"The variation in MSE is the design's spread, {diagnosis.spread:.3f}. Its assignment "
+        f"correlation, phi, is {phi}, against a floor of {diagnosis.phi_floor:.3g} for a large "
+        f"design. For the worst outcomes its MSE is {diagnosis.worst_case:,.1f} times complete "
         "randomization's."
     )
 
@@ -61,13 +73,13 @@ def _cause(diagnosis: Diagnosis) -> str:
         return ""
     if diagnosis._too_few:
         size = diagnosis._design.size
-        return f"Much of the excess comes from having only {_count(size, 'assignment')}."
+        return f"Much of the risk comes from having only {_count(size, 'assignment')}."
     if diagnosis._covariates is None:
-        return "No covariates were given, so none of the spread could be put down to their balance."
+        return "No covariates were given, so none of the risk could be put down to their balance."
     if diagnosis._outliers:
-        return "The likely cause of the excess is that outliers can be balanced in only a few ways."
+        return "The likely cause of the risk is that outliers can be balanced in only a few ways."
     return (
-        "No unit stands out on these covariates, so the excess comes from the way the "
+        "No unit stands out on these covariates, so the risk comes from the way the "
         "assignments were chosen, or from balance on something else."
     )
 
@@ -77,23 +89,19 @@ def _outliers(diagnosis: Diagnosis, name_units: bool) -> str:
     if not outliers:
         return ""
     if not name_units:
-        top = outliers[0]
-        return (
-            f"The covariates have {_count(len(outliers), 'outlier')}; the highest leverage is "
-            f"{top.leverage:.2f}, and that unit is furthest out on {top.column}."
-        )
+        return f"The units include {_count(len(outliers), 'outlier')}."
     named = [
-        f"{unit_name(outlier.id)} (leverage {outlier.leverage:.2f}, furthest out on {outlier.column})"
-        for outlier in outliers[:_MOST_NAMED]
+        f"{unit_name(unit.id)} (leverage {unit.leverage:.2f}, on {printable(unit.column)})"
+        for unit in outliers[:_MOST_NAMED]
     ]
     subject = "The outlier is" if len(outliers) == 1 else "The outliers are"
-    return f"{subject} {_series(named, len(outliers))}."
+    return f"{subject} {series(named, len(outliers))}."
 
 
 def _locks(diagnosis: Diagnosis, name_units: bool) -> str:
     count = diagnosis._locks.count
     if count == 0:
-        return "No locked pair of units was found."
+        return ""
     opening = f"{_count(count, 'pair')} of units {'is' if count == 1 else 'are'} locked"
     if not name_units:
         return f"{opening}, sharing an arm under {LOCKED:.0%} or over {1 - LOCKED:.0%} of the time."
@@ -113,82 +121,65 @@ def _how_often(chance: float) -> str:
 
 
 def _scan(diagnosis: Diagnosis) -> str:
-    n_scanned, n_units = diagnosis._locks.n_scanned, diagnosis._design.n_units
-    if n_scanned == n_units:
-        return ""
-    return f"Only the {n_scanned:,} of {n_units:,} units likeliest to be locked were scanned."
+    locks, n_units = diagnosis._locks, diagnosis._design.n_units
+    if locks.n_scanned < n_units:
+        return (
+            f"Only the {locks.n_scanned:,} of {n_units:,} units likeliest to be locked were "
+            f"scanned for locked pairs{', and none was found' * (locks.count == 0)}."
+        )
+    beyond = ", except by its stratum" * bool(_pairs(diagnosis))
+    return "" if locks.count else f"No pair of units is locked{beyond}."
 
 
-def _chances(diagnosis: Diagnosis) -> str:
-    design = diagnosis._design
-    chances = design.treatment_probability()
-    low, high = f"{chances.min():.2f}", f"{chances.max():.2f}"
-    if low == high:
+def _pairs(diagnosis: Diagnosis) -> str:
+    strata = diagnosis._design._strata
+    count = np.count_nonzero((strata.sizes == 2) & (strata.counts == 1) & ~strata.flexible)
+    if count == 0:
         return ""
     return (
-        f"The units' chances of treatment run from {low} to {high}; the difference in means is "
-        f"unbiased only if all are {design.n_treated / design.n_units:.2f}."
+        f"The design splits {_count(int(count), 'pair')} of units between the arms by rule, so the "
+        "arm of one partner gives away the other's."
     )
+
+
+def _size(diagnosis: Diagnosis) -> str:
+    design = diagnosis._design
+    size = design._strata.size_if_modest() if diagnosis._is_rule else design.size
+    smallest = (1 + design.mirrored) / size if size else 0
+    if smallest <= _LEVEL:
+        return ""
+    return (
+        f"The design is too small ever to give p <= {_LEVEL}: its smallest two-sided p-value is "
+        f"{smallest:.3g}."
+    )
+
+
+def _bias(diagnosis: Diagnosis) -> str:
+    design = diagnosis._design
+    if furthest_off(design) is None:
+        return ""
+    chances, share = design.treatment_probability(), design.n_treated / design.n_units
+    return (
+        f"The units' chances of treatment run from {chances.min():.2f} to {chances.max():.2f}. "
+        f"The difference in means may be biased unless all are {share:.2f}."
+    )
+
+
+def printable(name: object) -> str:
+    """Spell out the characters of a user's text that would steer a terminal or reorder a line."""
+    return _STEERING.sub(lambda found: ascii(found[0])[1:-1], str(name))
 
 
 def unit_name(unit: object) -> str:
     """Return an id as a sentence can hold it: a bare number would read as a quantity."""
-    return f"unit {unit}" if str(unit).lstrip("-").isdigit() else str(unit)
+    return f"unit {unit}" if str(unit).lstrip("-").isdigit() else printable(unit)
 
 
 def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def _series(items: Sequence[str], total: int) -> str:
+def series(items: Sequence[str], total: int) -> str:
+    """Join the first few of `total` items with commas and "and", and count the rest."""
     *most, last = [*items, f"{total - len(items):,} more"] if total > len(items) else items
     return f"{', '.join(most)} and {last}" if most else last
-
-
-def _remedy_facts(diagnosis: Diagnosis) -> list[tuple[str, str]]:
-    """Return each remedy with its result, after the design as it is."""
-    rows = [(r.description, r.spread, r.mean_imbalance) for r in diagnosis.remedies]
-    if not rows or diagnosis.mean_imbalance is None:
-        return []
-    return [
-        (change, f"spread {spread:.3f}, mean imbalance {imbalance:.3g}")
-        for change, spread, imbalance in [
-            ("as it is", diagnosis.spread, diagnosis.mean_imbalance),
-            *rows,
-        ]
-    ]
-
-
-def not_tried(diagnosis: Diagnosis) -> list[str]:
-    """Return a sentence on the remedies that have no result, if any. It names no unit."""
-    changes = diagnosis._trials.not_tried
-    return [f"Remedies without a result: {'; '.join(changes)}."] if changes else []
-
-
-def as_text(diagnosis: Diagnosis) -> str:
-    """Return the whole diagnosis for a terminal."""
-
-    def wrapped(texts: list[str]) -> list[str]:
-        return [textwrap.fill(text, _WIDTH, break_on_hyphens=False) for text in texts]
-
-    facts = _remedy_facts(diagnosis)
-    findings = wrapped([verdict(diagnosis), *sentences(diagnosis, name_units=True)])
-    table = [summary.as_text("Remedies tried:", facts)] if facts else []
-    return "\n".join([*findings, *table, *wrapped(not_tried(diagnosis))])
-
-
-def as_html(diagnosis: Diagnosis) -> str:
-    """Return the whole diagnosis for a notebook."""
-    from html import escape
-
-    def paragraphs(texts: list[str]) -> str:
-        return "".join(f"<p>{escape(text)}</p>" for text in texts)
-
-    facts = _remedy_facts(diagnosis)
-    return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(verdict(diagnosis))}</b></p>'
-        + paragraphs(sentences(diagnosis, name_units=True))
-        + (summary.as_html("Remedies tried", facts) if facts else "")
-        + paragraphs(not_tried(diagnosis))
-        + "</div>"
-    )

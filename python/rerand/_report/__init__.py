@@ -1,0 +1,51 @@
+"""A design's report: one HTML page for the trial's records.
+
+`balance`, `distributions`, `same_arm` and `methods` each work out one part, `figures` draws, and
+`page` sets them all in the template.
+"""
+
+from __future__ import annotations
+
+import os
+import reprlib
+from typing import Any
+
+from rerand._analysis.diagnosis import diagnose
+from rerand._design.design import Design
+from rerand._design.save import _replacing
+from rerand._errors import require
+
+
+def report(
+    design: Design, path: str | os.PathLike[str], *, covariates: Any = None, public: bool = False
+) -> None:
+    """Write a report on a design, as one HTML file. This needs the extra ``report``.
+
+    It gives the verdict of `diagnose`, the balance of each covariate, the remedies, a methods
+    paragraph, the recipe and the fingerprint. It needs no network, and never shows the assignment
+    that was drawn.
+
+    Parameters
+    ----------
+    design
+        Any design.
+    path
+        The file to write. An old file is replaced only once the new one is whole.
+    covariates
+        The covariates to judge the design against, as `diagnose` takes them.
+    public
+        Whether to leave out all detail on single units. The default, sealed form names the locked
+        pairs, from which a recruiter could guess an allocation.
+    """
+    if not isinstance(public, bool):
+        raise TypeError(f"public must be True or False, not {reprlib.repr(public)}.")
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f'path must name a file, such as "trial.html", not {reprlib.repr(path)}.')
+    diagnosis = diagnose(design, covariates)
+    for module in ("jinja2", "matplotlib"):
+        require(module, "report")
+    from rerand._report.page import render
+
+    # Opening first refuses a bad path before the work. Ids may hold lone surrogates.
+    with _replacing(os.fsdecode(path)) as file:
+        file.write(render(diagnosis, public).encode("utf-8", "backslashreplace"))

@@ -1,0 +1,102 @@
+"""The imbalance and the uniqueness of a design's assignments, beside complete randomization's."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rerand import _core
+from rerand._analysis.floor import imbalances
+from rerand._analysis.reference import Reference
+from rerand._design.blocked import BlockedDesign
+from rerand._design.counting import log_binomial
+from rerand._design.design import Design
+from rerand._design.record import make_recipe
+from rerand._design.strata import stratify
+from rerand._runtime import core_seed
+from rerand._tables import Covariates
+
+_BINS = 60
+_TAIL = 2e-4  # The share at each end that may lie off a plot.
+_MOST_DECADES = 8
+# In assignments times units, and for pairs in 64-bit words.
+_MOST_CELLS = 10**9
+_MOST_PAIR_WORDS = 10**10
+
+
+@dataclass(frozen=True, eq=False)
+class Histogram:
+    """The share in each bin, for a design and for complete randomization.
+
+    `exact` says whether the design's shares are of all its assignments, and not of a sample.
+    """
+
+    edges: NDArray[np.float64]
+    design: NDArray[np.float64]
+    complete: NDArray[np.float64]
+    exact: bool
+
+
+def reference_of(design: Design) -> Reference:
+    """Return the assignments to describe: all, or a sample that is the same every time."""
+    affordable = _MOST_CELLS // design.n_units
+    return Reference(design, min(200_000, affordable), min(max(affordable, 200), 20_000), seed=0)
+
+
+def complete_like(design: Design) -> Design:
+    """Return complete randomization of the same units, with the same arm sizes."""
+    strata = stratify(design._units, None, design.n_treated)
+    return BlockedDesign(design._units, strata, None, make_recipe("complete", {}))
+
+
+def imbalance_histogram(reference: Reference, covariates: Covariates) -> Histogram | None:
+    """Bin the common logarithm of the imbalance; None where it is always 0."""
+    scores = [
+        imbalances(assignments, covariates)
+        for assignments in (reference, reference_of(complete_like(reference.design)))
+    ]
+    highest = max(float(values.max()) for values in scores)
+    if highest == 0:
+        return None
+    logs = [np.log10(np.maximum(values, highest * 10.0**-_MOST_DECADES)) for values in scores]
+    low = min(float(np.quantile(values, 0.002)) for values in logs)
+    edges = np.linspace(min(low, math.log10(highest) - 1), math.log10(highest), _BINS + 1)
+    design, complete = (
+        np.histogram(values.clip(edges[0], edges[-1]), edges)[0] / len(values) for values in logs
+    )
+    return Histogram(edges, design, complete, reference.exact)
+
+
+def uniqueness_histogram(reference: Reference) -> Histogram:
+    """Bin the uniqueness of two assignments drawn independently."""
+    design = reference.design
+    words = math.ceil(design.n_units / 64)
+    exact = reference.exact and reference.count**2 * words <= _MOST_PAIR_WORDS
+    counts = design.uniqueness_counts() if exact else _sampled_uniqueness(design)
+    shares = [np.asarray(counts / counts.sum(), np.float64), _complete_uniqueness(design)]
+
+    ends = [np.searchsorted(values.cumsum(), [_TAIL, 1 - _TAIL]) for values in shares]
+    low, high = int(np.min(ends)), int(np.max(ends))
+    width = math.ceil((high + 1 - low) / _BINS)
+    edges = np.arange(low - 0.5, high + width, width, dtype=np.float64)
+    own, complete = (np.histogram(np.arange(len(v)), edges, weights=v)[0] for v in shares)
+    return Histogram(edges, own, complete, exact)
+
+
+def _sampled_uniqueness(design: Design) -> NDArray[np.intp]:
+    count = min(max(_MOST_CELLS // (4 * design.n_units), 50), 1_000)
+    first, second = (design._sample(count, core_seed(0, "uniqueness", side)) for side in (0, 1))
+    return np.bincount(design.n_treated - first.overlaps(second, _core.Context()).ravel())
+
+
+def _complete_uniqueness(design: Design) -> NDArray[np.float64]:
+    """Return the hypergeometric chance of each uniqueness."""
+    n_treated, n_control = design.n_treated, design.n_units - design.n_treated
+    u = np.arange(min(n_treated, n_control), dtype=np.float64)
+    steps = np.log((n_treated - u) * (n_control - u) / (u + 1) ** 2)
+    logs = np.concatenate([[0], steps.cumsum()]) - log_binomial(design.n_units, n_treated)
+    chances: NDArray[np.float64] = np.exp(logs)
+    return chances

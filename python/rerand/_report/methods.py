@@ -1,0 +1,117 @@
+"""A design in words: a paragraph for a methods section, and the recipe as a table."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from rerand._analysis.wording import series
+from rerand._design.design import Design
+
+_MOST_COLUMNS = 20
+_MOST_STRATA = 40
+METRICS = {
+    "mahalanobis": "the Mahalanobis distance between the arm means",
+    "l2": "the sum of squared standardized differences between the arms (l2)",
+    "l1": "the sum of absolute standardized differences between the arms (l1)",
+}
+_METHODS = {
+    "complete": "complete randomization",
+    "blocked": "block randomization",
+    "paired": "randomization within optimally matched pairs",
+    "rerandomize": "rerandomization (Morgan and Rubin, 2012)",
+    "pair_switch": "pair-switching (Krieger, Azriel and Kapelner, 2019)",
+    "from_assignments": "a draw from a set of assignments made elsewhere",
+}
+_RECIPE_LABELS = {
+    "seed": "Seed of the search",
+    "columns": "Covariates",
+    "metric": "Metric",
+    "cutoff": "Largest imbalance allowed",
+    "possible": "Assignments possible",
+    "examined": "Assignments examined",
+    "accepted": "Assignments accepted",
+    "checksum": "Checksum of the covariates",
+    "version": "Version of rerand",
+    "stream": "Version of the random stream",
+}
+
+
+def paragraph(design: Design) -> str:
+    """Return the paragraph. It names no unit."""
+    recipe = design._recipe
+    method = _METHODS.get(recipe["method"], "covariate-constrained randomization")
+    n_strata = len(design._strata.counts)
+    within = f", within {n_strata:,} strata" * (n_strata > 1 and recipe["method"] != "paired")
+    n_control = design.n_units - design.n_treated
+    phi = "undefined" if math.isnan(design.phi) else f"{design.phi:.3g}"
+    sentences = [
+        f"The {design.n_units:,} units were allocated to treatment ({design.n_treated:,}) and "
+        f"control ({n_control:,}) by {method}{within}.",
+        _scoring(design),
+        f"The design held {design._size_text()} assignment{'s' * (design._size_text() != '1')}"
+        f"{_rule(design)}.",
+        f"Its assignment correlation (Nordin and Schultzberg) was {phi}, and the standard "
+        f"deviation of its mean squared error was {design.spread:.1%} of the mean.",
+        "The allocation was one of these assignments, drawn with equal probability.",
+        f"The design was made with rerand {recipe['version']}, and its SHA-256 fingerprint is "
+        f"{design.fingerprint}.",
+    ]
+    return " ".join(filter(None, sentences))
+
+
+def _scoring(design: Design) -> str:
+    covariates = design._covariates
+    if covariates is None:
+        return ""
+    names = series(covariates.columns[:_MOST_COLUMNS], len(covariates.columns))
+    weights = [f"{weight:g} for {name}" for name, weight in (covariates.weights or {}).items()]
+    weighted = f", with weights of {series(weights, len(weights))}" if weights else ""
+    return f"Imbalance on {names} was measured by {METRICS[covariates.metric]}{weighted}."
+
+
+def _rule(design: Design) -> str:
+    """Return what the assignments have in common, as the end of a sentence."""
+    method, settings = design._recipe["method"], design._recipe["settings"]
+    if method == "pair_switch":
+        return ", none of which could be improved by exchanging one treated and one control unit"
+    if method == "best":
+        return ", the best balanced of all"
+    if settings.get("max_spread") is not None:
+        return f", chosen for balance under a bound of {settings['max_spread']:g} on the spread"
+    rules = []
+    if settings.get("accept") is not None:
+        rules.append(f"were among the best balanced {100 * settings['accept']:.3g}%")
+    if settings.get("threshold") is not None:
+        rules.append(f"had an imbalance of at most {settings['threshold']:g}")
+    if limits := [f"{bound:g} on {name}" for name, bound in (settings.get("limits") or {}).items()]:
+        rules.append(f"kept the difference in arm means within {series(limits, len(limits))}")
+    extent = "all" if design.exhaustive else "a random sample of"
+    return f": {extent} those that {' and '.join(rules)}" if rules else ""
+
+
+def recipe_rows(design: Design, public: bool) -> list[tuple[str, str]]:
+    """Return every part of the recipe that has a value."""
+    recipe = design.recipe
+    settings = recipe["settings"]
+    # A stratum's label may be the name of a unit.
+    counts = settings.get("n_treated")
+    if isinstance(counts, dict) and (public or len(counts) > _MOST_STRATA):
+        settings["n_treated"] = f"a count for each of {len(counts):,} strata"
+    rows = [
+        ("Method", recipe["method"]),
+        *((f"Setting {name}", value) for name, value in settings.items()),
+        *((label, recipe[key]) for key, label in _RECIPE_LABELS.items()),
+    ]
+    return [(label, _text(label, value)) for label, value in rows if value is not None]
+
+
+def _text(label: str, value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key}: {item}" for key, item in value.items())
+    if isinstance(value, list):
+        return ", ".join(map(str, value))
+    # Counts are for reading; seeds and settings are for typing in again, so they stay whole.
+    if label.startswith("Assignments"):
+        return f"{value:,}" if value < 10**21 else f"about {value:.2e}".replace("+", "")
+    return str(value)

@@ -1,0 +1,71 @@
+"""The same-arm picture: which units to show, and how often each two share an arm."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rerand._analysis.diagnosis import Diagnosis
+from rerand._analysis.outliers import by_leverage
+from rerand._design.blocked import BlockedDesign
+from rerand._tables import UnitId
+
+MOST_SHOWN = 40  # As many names as can be read down the side of a printed page.
+
+
+@dataclass(frozen=True, eq=False)
+class SameArm:
+    """The same-arm probabilities of some units.
+
+    Attributes
+    ----------
+    usual
+        The probability for any pair under complete randomization.
+    locked
+        The row and column of each locked pair, in both orders.
+    choice
+        How the units were chosen, in words.
+    """
+
+    ids: list[UnitId]
+    chances: NDArray[np.float64]
+    usual: float
+    locked: list[tuple[int, int]]
+    choice: str
+
+
+def same_arm(diagnosis: Diagnosis) -> SameArm:
+    """Return the picture of all units, or of those that matter most."""
+    design, pairs = diagnosis._design, diagnosis._locks.pairs
+    strata = design._strata.index
+    ranked = by_leverage(diagnosis._leverage)
+    reasons = ["those in the most firmly locked pairs"] if pairs else []
+    if isinstance(design, BlockedDesign) and strata.any():
+        # Only whole strata show such a design's pattern.
+        first_seen = np.unique(strata[ranked], return_index=True)[1]
+        ranked = ranked[np.argsort(first_seen[strata[ranked]], kind="stable")]
+        reasons.append("stratum by stratum")
+    elif diagnosis._leverage.any():
+        reasons.append("those with the most unusual covariates")
+    else:
+        reasons.append("the first by id")
+
+    locked_units = (unit for first, second, _ in pairs for unit in (first, second))
+    chosen = list(dict.fromkeys(chain(locked_units, ranked[:MOST_SHOWN].tolist())))[:MOST_SHOWN]
+    order = {stratum: at for at, stratum in enumerate(dict.fromkeys(strata[chosen]))}
+    units = sorted(chosen, key=lambda unit: order[strata[unit]])
+
+    place = {unit: at for at, unit in enumerate(units)}
+    locked = [(place[i], place[j]) for i, j, _ in pairs if i in place and j in place]
+    n_units, n_treated = design.n_units, design.n_treated
+    ids = diagnosis._ids
+    return SameArm(
+        [ids[row] for row in diagnosis._rows[units]],
+        design._same_arm_probability(np.array(units, np.intp)),
+        1 - 2 * n_treated * (n_units - n_treated) / (n_units * (n_units - 1)),
+        locked + [(column, row) for row, column in locked],
+        ", then ".join(reasons),
+    )
