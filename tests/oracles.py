@@ -1,5 +1,6 @@
 """Plain, slow statements of what the package computes. Nothing here imports it."""
 
+import collections
 import itertools
 import math
 
@@ -30,12 +31,12 @@ def as_set(rows):
 
 
 def uniqueness(a, b):
-    return np.asarray(a, np.int64) @ (1 - np.asarray(b, np.int64)).T
+    return (np.asarray(a, float) @ (1 - np.asarray(b, float)).T).astype(np.int64)
 
 
 def phi(rows):
     """The mean squared correlation of pairs that are neither equal nor mirrors."""
-    rows = np.unique(rows, axis=0)
+    rows = distinct(rows)
     n, n1 = rows.shape[1], int(rows[0].sum())
     u = uniqueness(rows, rows)
     u = u[(u != 0) & (2 * u != n)]
@@ -53,10 +54,14 @@ def mean_differences(x, rows):
     return rows @ x / rows.sum(1, keepdims=True) - (1 - rows) @ x / (1 - rows).sum(1, keepdims=True)
 
 
-def imbalance(x, rows, metric="mahalanobis"):
+def standardized(x, weights=1):
+    return (x - x.mean(0)) / x.std(0, ddof=1) * weights
+
+
+def imbalance(x, rows, metric="mahalanobis", weights=1):
     rows = np.atleast_2d(rows).astype(float)
     if metric != "mahalanobis":
-        sums = rows @ ((x - x.mean(0)) / x.std(0, ddof=1))
+        sums = rows @ standardized(x, weights)
         return (sums**2 if metric == "l2" else np.abs(sums)).sum(1)
     n, n1, d = len(x), rows[0].sum(), mean_differences(x, rows)
     return n1 * (n - n1) / n * (d * np.linalg.solve(np.atleast_2d(np.cov(x.T)), d.T).T).sum(1)
@@ -78,10 +83,60 @@ def swaps(w, strata=None):
     return np.array(found)
 
 
-def switch_to_optimum(x, w, metric="mahalanobis"):
+def switch_to_optimum(x, w, metric="mahalanobis", weights=1, strata=None):
+    """Where w ends if it makes the best exchange within a stratum until none improves."""
+    z = np.linalg.qr(standardized(x))[0] if metric == "mahalanobis" else standardized(x, weights)
+    strata = np.zeros(len(w)) if strata is None else np.asarray(strata)
+    power = 1 if metric == "l1" else 2
+    w = w.copy()
     while True:
-        neighbours = swaps(w)
-        scores = imbalance(x, neighbours, metric)
-        if scores.min() >= imbalance(x, w, metric)[0] - 1e-12:
+        treated, control = np.flatnonzero(w == 1), np.flatnonzero(w == 0)
+        scores = (np.abs(w @ z - z[treated, None] + z[control]) ** power).sum(2)
+        scores[strata[treated, None] != strata[control]] = np.inf
+        if scores.min() >= (np.abs(w @ z) ** power).sum() * (1 - 1e-9) - 1e-24:
             return w
-        w = neighbours[scores.argmin()]
+        i, j = np.unravel_index(scores.argmin(), scores.shape)
+        w[treated[i]], w[control[j]] = 0, 1
+
+
+def distinct(rows):
+    """The distinct rows, in dictionary order."""
+    ordered = sorted({row.tobytes() for row in np.asarray(rows, np.int8)})
+    return np.array([np.frombuffer(row, np.int8) for row in ordered])
+
+
+def with_mirrors(rows):
+    """The distinct rows in dictionary order, with their mirrors if the arms are equal."""
+    rows = np.asarray(rows, np.int8)
+    return distinct(np.vstack([rows, 1 - rows]) if 2 * rows[0].sum() == rows.shape[1] else rows)
+
+
+def first_distinct(rows, count, mirrored):
+    """The positions of the first rows that are neither repeats nor, if mirrored, mirrors."""
+    first = {}
+    for at, row in enumerate(rows):
+        if len(first) < count:
+            first.setdefault(bytes(row ^ row[0] if mirrored else row), at)
+    return np.array(list(first.values()), np.intp)
+
+
+def is_near(counts, chances):
+    """Pearson's test that counts follow the chances, which by ill luck fails once in a million.
+
+    Cells that expect fewer than 20 join the smallest of the others.
+    """
+    from scipy import stats
+
+    counts, chances = np.asarray(counts), np.asarray(chances, float)
+    expected = chances / chances.sum() * counts.sum()
+    large = expected >= 20
+    assert large.sum() > 1, "too few counts to test"
+    cells = np.where(large, np.cumsum(large) - 1, expected[large].argmin())
+    return stats.chisquare(np.bincount(cells, counts), np.bincount(cells, expected)).pvalue > 1e-6
+
+
+def is_uniform(rows, possible):
+    """Whether the rows are all among the possible ones, and each of those is as likely."""
+    counts = collections.Counter(map(bytes, np.asarray(rows, np.int8)))
+    found = [counts.pop(bytes(row), 0) for row in np.asarray(possible, np.int8)]
+    return not counts and is_near(found, np.ones(len(found)))

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+import oracles
+from core.builders import pack, problems
+from rerand._core import Balance, Context, orthonormal_basis
+
+
+@settings(max_examples=40)
+@given(problem=problems(sizes=(40, 63, 64, 65, 130, 1030)))
+def test_scores_match_the_definition_of_each_metric(kernel, problem):
+    rng = np.random.default_rng(0)
+    rows = oracles.random_assignments(20, problem.n_units, problem.n_treated, rng)
+    balance, expected = problem.balance(), pytest.approx(problem.scores(rows), rel=1e-9, abs=1e-10)
+    assert balance.scores(pack(rows), Context()) == expected
+    power = 1 if problem.metric == "l1" else 2
+    assert (np.abs(rows @ balance.coordinates()) ** power).sum(1) == expected
+
+
+def test_the_basis_spans_the_centred_columns_and_no_more():
+    x = np.random.default_rng(0).standard_normal((30, 4))
+    x[:, 1] = x[:, 0] + 1e-4 * x[:, 1]
+    padded = np.column_stack([np.full(30, 0.1), x, x[:, 2] - 3 * x[:, 3] + 7, x[:, 0]])
+    basis, expected = orthonormal_basis(padded, Context()), np.linalg.qr(x - x.mean(0))[0]
+    np.testing.assert_allclose(basis.T @ basis, np.eye(4), atol=1e-14)
+    np.testing.assert_allclose(basis @ basis.T, expected @ expected.T, atol=1e-10)
+
+
+@pytest.mark.parametrize("metric", ["mahalanobis", "l2", "l1"])
+@pytest.mark.parametrize("scale", [1e-300, 1e300])
+def test_a_scale_whose_square_is_no_float_changes_nothing(metric, scale):
+    rng = np.random.default_rng(0)
+    x, rows = rng.standard_normal((20, 2)), oracles.random_assignments(9, 20, 8, rng)
+    balance = Balance(x * [scale, 1], metric, np.ones(2), 8, Context())
+    assert balance.scores(pack(rows), Context()) == pytest.approx(
+        oracles.imbalance(x, rows, metric)
+    )
+
+
+@pytest.mark.parametrize(
+    ("value", "metric", "weights", "n_treated", "message"),
+    [
+        (np.nan, "l2", [1], 2, "finite"),
+        (1, "l3", [1], 2, "no metric 'l3'"),
+        (1, "l2", [1, 1], 2, "weight for each column"),
+        (1, "l2", [-1], 2, "each weight"),
+        (1, "l2", [1], 4, "each arm"),
+    ],
+)
+def test_bad_arguments_are_refused(value, metric, weights, n_treated, message):
+    x = np.array([[value], [2.0], [3.0], [5.0]])
+    with pytest.raises(ValueError, match=message):
+        Balance(x, metric, np.array(weights, float), n_treated, Context())
