@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import os
-import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from typing import Any, BinaryIO
+from typing import Any
 
 from numpy.typing import NDArray
 
 from rerand._design import archive
 from rerand._design.design import Design
 from rerand._design.listed import ListedDesign
+from rerand._files import replacing
 
 
 def save(design: Design, path: str | os.PathLike[str]) -> None:
@@ -39,31 +37,5 @@ def save(design: Design, path: str | os.PathLike[str]) -> None:
         "unit_ids": design._units.given_ids,
         "covariates": covariates,
     }
-    with _replacing(os.fsdecode(path)) as file:
+    with replacing(path) as file:
         archive.write(file, manifest, arrays)
-
-
-@contextmanager
-def _replacing(path: str) -> Iterator[BinaryIO]:
-    """Yield a new file, which takes the place of `path` only once it is whole on disk."""
-    target = os.path.realpath(path)  # A link stays a link.
-    if os.path.exists(target) and not os.path.isfile(target):
-        raise ValueError(
-            f"{path!r} is a folder or a device. Give a file name, such as trial.rerand."
-        )
-    draft = os.path.join(os.path.dirname(target), f".rerand-{os.urandom(8).hex()}.tmp")
-    try:
-        with open(draft, "xb") as file:
-            with suppress(OSError):  # There may be no old file, or no modes on this file system.
-                shutil.copymode(target, draft)
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, target)
-    except OSError as error:
-        if error.filename != draft:
-            raise
-        raise OSError(error.errno, error.strerror, path) from None
-    finally:
-        with suppress(OSError):
-            os.unlink(draft)
