@@ -1,6 +1,7 @@
 // How the imbalance of an assignment is scored.
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -40,7 +41,7 @@ class Balance {
   [[nodiscard]] double score(const double* sums) const {
     double total = 0;
     for (std::size_t k = 0; k < n_coordinates(); ++k) {
-      total += sums[k] * (squares_ ? sums[k] : (sums[k] < 0 ? -1.0 : 1.0));
+      total += squares_ ? sums[k] * sums[k] : std::abs(sums[k]);
     }
     return total;
   }

@@ -12,19 +12,19 @@
 namespace rerand {
 namespace {
 
-__extension__ using Wide = unsigned __int128;
+__extension__ using WideCount = unsigned __int128;
 
 // Counts stop here, so that the sum of two cannot overflow.
 constexpr std::uint64_t kTooMany = std::uint64_t{1} << 62;
 
-std::uint64_t capped(Wide count) {
+std::uint64_t capped(WideCount count) {
   return count < kTooMany ? static_cast<std::uint64_t>(count) : kTooMany;
 }
 
 std::uint64_t choose(std::size_t n, std::size_t k) {
   std::uint64_t ways = k <= n ? 1 : 0;
   for (std::size_t i = 0; k <= n && i < std::min(k, n - k) && ways < kTooMany; ++i) {
-    ways = capped(Wide{ways} * (n - i) / (i + 1));
+    ways = capped(WideCount{ways} * (n - i) / (i + 1));
   }
   return ways;
 }
@@ -89,7 +89,8 @@ std::uint64_t Enumerator::count_all() {
     if (space.strata()[s].flexible) {
       flexible_.push_back(s);
     } else {
-      fixed_ways_ = capped(Wide{fixed_ways_} * choose(space.sizes()[s], space.strata()[s].count));
+      fixed_ways_ =
+          capped(WideCount{fixed_ways_} * choose(space.sizes()[s], space.strata()[s].count));
     }
   }
   exception_is_extra_ = 2 * space.n_extra() <= flexible_.size();
@@ -102,14 +103,14 @@ std::uint64_t Enumerator::count_all() {
   for (std::size_t f = flexible_.size(); f-- > 0;) {
     const std::size_t size = space.sizes()[flexible_[f]];
     const std::size_t count = space.strata()[flexible_[f]].count;
-    const Wide usual = choose(size, exception_is_extra_ ? count : count + 1);
-    const Wide exceptional = choose(size, exception_is_extra_ ? count + 1 : count);
+    const WideCount usual = choose(size, exception_is_extra_ ? count : count + 1);
+    const WideCount exceptional = choose(size, exception_is_extra_ ? count + 1 : count);
     for (std::size_t e = 0; e <= n_exceptions_; ++e) {
       ways_[f][e] =
           capped((usual * ways_[f + 1][e]) + (e > 0 ? exceptional * ways_[f + 1][e - 1] : 0));
     }
   }
-  return capped(Wide{fixed_ways_} * ways_[0][n_exceptions_]);
+  return capped(WideCount{fixed_ways_} * ways_[0][n_exceptions_]);
 }
 
 // Each stratum's count at a rank. Leaves the rank among the assignments with those counts.
@@ -152,7 +153,8 @@ void Enumerator::unrank(std::uint64_t rank, Word* row) const {
     // `ways` is the number of subsets of the slots up to and including `slot`.
     std::uint64_t ways = choose(sizes[s], counts[s]);
     for (std::size_t slot = sizes[s], left = counts[s]; left > 0 && slot-- > 0;) {
-      const auto without = static_cast<std::uint64_t>(Wide{ways} * (slot + 1 - left) / (slot + 1));
+      const auto without =
+          static_cast<std::uint64_t>(WideCount{ways} * (slot + 1 - left) / (slot + 1));
       if (subsets[s] < without) {
         ways = without;
         continue;
@@ -177,7 +179,7 @@ void Enumerator::make_chunk(std::uint64_t index, const Kernel& /*kernel*/, Chunk
   const std::uint64_t length = layout().chunk_rows();
   const std::size_t words = layout().words();
   if (const std::uint64_t whole_chunks = size_ / length; index < whole_chunks) {
-    index = static_cast<std::uint64_t>(Wide{index} * stride_ % whole_chunks);
+    index = static_cast<std::uint64_t>(WideCount{index} * stride_ % whole_chunks);
   }
   Word* row = chunk.rows.data();
   unrank(index * length, row);

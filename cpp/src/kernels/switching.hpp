@@ -51,7 +51,7 @@ inline float scan_table(const SwapTable& table) {
       scan_strip<5>, scan_strip<6>, scan_strip<7>, scan_strip<8>};
   F32 lowest = F32{} + kInfinity;
   for (std::size_t first = 0; first < table.stride; first += 8 * kFloats) {
-    const std::size_t width = lesser<std::size_t>(8, (table.stride - first) / kFloats);
+    const auto width = lesser<std::size_t>(8, (table.stride - first) / kFloats);
     lowest = lesser(lowest, kScans[width - 1](table, first));
   }
   return least_of(lowest);

@@ -20,7 +20,7 @@ class PointScreen {
  public:
   // What all workers read.
   struct Shared {
-    Shared(const Space& space, const Balance& balance, const Context& context);
+    Shared(const Space& space, const Balance& scoring, const Context& context);
 
     const Balance* balance;
     double longest;

@@ -10,7 +10,7 @@
 namespace rerand {
 namespace {
 
-constexpr float kInfinity = std::numeric_limits<float>::infinity();
+constexpr float kNoSwap = std::numeric_limits<float>::infinity();
 
 }  // namespace
 
@@ -19,7 +19,7 @@ TableScreen::Shared::Shared(const Space& space, const Balance& scoring, const Co
       stride(round_up(space.n_units(), kFloatPadding)),
       longest(longest_unit(scoring)),
       columns(scoring.n_coordinates() * stride),
-      distances(space.n_units() * stride, kInfinity) {
+      distances(space.n_units() * stride, kNoSwap) {
   const std::size_t n = space.n_units();
   const std::size_t n_coordinates = scoring.n_coordinates();
   for (std::size_t unit = 0; unit < n; ++unit) {
@@ -31,7 +31,7 @@ TableScreen::Shared::Shared(const Space& space, const Balance& scoring, const Co
   parallel_each(context, n, n * n_coordinates / 4, [&](std::size_t i) {
     float* row = &distances[i * stride];
     for (std::size_t j = 0; j < n; ++j) {
-      row[j] = space.stratum_of()[i] == space.stratum_of()[j] ? 0 : kInfinity;
+      row[j] = space.stratum_of()[i] == space.stratum_of()[j] ? 0 : kNoSwap;
     }
     for (std::size_t k = 0; k < n_coordinates; ++k) {
       const float* column = &columns[k * stride];
@@ -55,7 +55,7 @@ void TableScreen::start(const Walk& walk) {
   std::fill(barred_.begin(), barred_.end(), 0.0F);
   treated_.clear();
   for_each_bit(walk.row(), words_for(places_.size()), [&](std::size_t unit) {
-    barred_[unit] = kInfinity;
+    barred_[unit] = kNoSwap;
     places_[unit] = static_cast<std::uint32_t>(treated_.size());
     treated_.push_back(static_cast<std::uint32_t>(unit));
   });
@@ -89,7 +89,7 @@ void TableScreen::offer_best(Walk& walk, const Kernel& kernel, const Worker& /*w
 
 void TableScreen::follow(Swap swap) {
   barred_[swap.leaving] = 0;
-  barred_[swap.entering] = kInfinity;
+  barred_[swap.entering] = kNoSwap;
   places_[swap.entering] = places_[swap.leaving];
   treated_[places_[swap.entering]] = swap.entering;
 }

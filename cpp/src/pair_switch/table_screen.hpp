@@ -21,7 +21,7 @@ class TableScreen {
  public:
   // What all workers read.
   struct Shared {
-    Shared(const Space& space, const Balance& balance, const Context& context);
+    Shared(const Space& space, const Balance& scoring, const Context& context);
 
     const Balance* balance;
     std::size_t stride;

@@ -14,8 +14,6 @@
 namespace rerand {
 namespace {
 
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
-
 // Rounding N values can move a sum by about N / 8, which 16 bits can afford up to here.
 constexpr std::size_t kMostNarrowUnits = 8192;
 
@@ -44,7 +42,8 @@ Screen::Screen(const Layout& layout, const Balance& balance, const SumLimits& li
     coordinates_.push_back({&limits.columns(), k, 1, limits.bounds()[k], true});
   }
   for (std::size_t k = 0; k < balance.n_coordinates(); ++k) {
-    coordinates_.push_back({&balance.coordinates(), k, balance.deviation(), kInfinity, false});
+    coordinates_.push_back({&balance.coordinates(), k, balance.deviation(),
+                            std::numeric_limits<double>::infinity(), false});
   }
   if (balance.n_units() <= kMostNarrowUnits) {
     round_columns(narrow_);
