@@ -1,0 +1,110 @@
+# Every target makes .venv and builds when it must. docs/development.md says what each does.
+
+PYTHON ?= python3
+WERROR ?= OFF
+
+bin := $(CURDIR)/.venv/bin
+export PATH := $(bin):$(PATH)
+python := "$(bin)/python"
+pip_install := $(python) -m pip install --quiet --no-compile --disable-pip-version-check
+
+# Folders are listed too, so that adding or removing a file is noticed.
+core_files := CMakeLists.txt $(shell find cmake cpp tests/cpp)
+cpp_files := $(shell find cpp examples tests -name '*.[ch]pp')
+
+.PHONY: demo test lint bench paper dist check-all core sanitize cpp-example clean
+.DELETE_ON_ERROR:
+
+demo: core .venv/has-report
+	@$(python) examples/demo.py
+
+test: core .venv/has-test
+	$(python) -m pytest
+
+bench: core .venv/has-test
+	$(python) -m pytest benchmarks
+
+paper: core .venv/has-report
+	$(python) examples/reproduce_paper.py
+
+lint: build/release/werror-$(WERROR) .venv/has-dev
+	$(python) -m ruff check
+	$(python) -m ruff format --check
+	$(python) -m mypy
+	@echo clang-format; "$(bin)/clang-format" --dry-run --Werror $(cpp_files)
+	"$(bin)/run-clang-tidy.py" -quiet -p build/release -config-file .clang-tidy
+
+# `build` makes the wheel from the sdist, which shows that the sdist is whole.
+dist: .venv/has-dist
+	rm -rf dist build/wheel
+	$(python) -m build --outdir build/wheel
+	$(python) -m auditwheel repair --wheel-dir dist build/wheel/*.whl
+	mv build/wheel/*.tar.gz dist
+
+check-all: core dist
+	bash .ci/check-all
+
+clean:
+	rm -rf .venv build dist output python/rerand/_core.*.so
+
+# The environment
+
+.venv/tools:
+	$(PYTHON) -c 'import sys; sys.version_info < (3, 10) and sys.exit("rerand needs Python 3.10 or later. Try: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(pip_install) 'pip>=23.1' cmake ninja pybind11 scikit-build-core
+	@touch $@
+
+# Installs an extra, and puts python/ on the path. The core is built apart from pip, so that an
+# edit rebuilds only what it touches.
+.venv/has-%: pyproject.toml .venv/tools
+	$(pip_install) --no-build-isolation -C wheel.cmake=false -C editable.mode=inplace -e '.[$*]'
+	@touch $@ $(if $(filter dev,$*),.venv/has-test .venv/has-report)
+
+# The core
+
+cmake := "$(bin)/cmake"
+configure := $(cmake) -S . -G Ninja --log-level=WARNING -DCMAKE_UNITY_BUILD=ON \
+	-DRERAND_PYTHON=ON -DRERAND_WERROR=$(WERROR) -DPython_EXECUTABLE=$(python) \
+	-Dpybind11_DIR="$$($(python) -m pybind11 --cmakedir)"
+
+core: build/release/built
+
+build/release/werror-$(WERROR): $(core_files) .venv/tools
+	$(configure) -B $(@D) -DCMAKE_EXPORT_COMPILE_COMMANDS=ON
+	@rm -f $(@D)/werror-*; touch $@
+
+build/release/built: build/release/werror-$(WERROR) pyproject.toml
+	$(cmake) --build $(@D)
+	$(cmake) --install $(@D) --component python --prefix python
+	@touch $@
+
+cpp-example: core
+	rm -rf build/example
+	$(cmake) --install build/release --component cpp --prefix build/example/prefix
+	$(cmake) -S examples/cpp -B build/example -G Ninja --log-level=WARNING \
+		-DCMAKE_PREFIX_PATH="$(CURDIR)/build/example/prefix"
+	$(cmake) --build build/example
+	build/example/balance
+
+# The sanitizers
+
+build/sanitize/built: $(core_files) .venv/tools
+	$(configure) -B $(@D) -DRERAND_SANITIZE=ON -DRERAND_TESTS=ON \
+		-DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_FLAGS='-O1 -g1'
+	$(cmake) --build $(@D)
+	@touch $@
+
+# The tests that drive the core hardest, and start no other process.
+SANITIZED_TESTS ?= $(wildcard tests/core tests/methods tests/test_measures.py tests/host/test_arrays.py)
+
+# Python is not built with the sanitizer, so its runtime must be loaded first, and with it the C++
+# runtime whose exceptions it intercepts. Python leaks on purpose, so only ctest looks for leaks.
+sanitize: build/sanitize/built .venv/has-test
+	"$(bin)/ctest" --test-dir build/sanitize --output-on-failure --no-tests=error
+	rm -rf build/sanitize/python && cp -R python build/sanitize
+	rm -f build/sanitize/python/rerand/_core.*.so
+	$(cmake) --install build/sanitize --component python --prefix build/sanitize/python
+	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0 PYTHONPATH="$(CURDIR)/build/sanitize/python" \
+		$(python) -m pytest -q --capture=sys -p no:cacheprovider $(SANITIZED_TESTS)

@@ -1,0 +1,5 @@
+foreach(name IN ITEMS digests failures)
+  add_executable(${name} ${name}.cpp)
+  target_link_libraries(${name} PRIVATE rerand::rerand Threads::Threads)
+  add_test(NAME ${name} COMMAND ${name})
+endforeach()

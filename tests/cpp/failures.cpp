@@ -1,0 +1,77 @@
+// Makes one allocation after another fail in each search, on whichever thread asks for it. Each
+// failure must reach the caller as std::bad_alloc or do no harm, and must never abort or hang.
+#include <algorithm>
+#include <atomic>
+#include <cstddef>
+#include <cstdlib>
+#include <iostream>
+#include <new>
+
+#include "problems.hpp"
+#include "rerand/rerand.hpp"
+
+namespace {
+
+// The allocation that brings this to zero fails.
+std::atomic<long> countdown = 0;
+
+void* allocate(std::size_t n_bytes, std::size_t alignment) {
+  void* memory = nullptr;
+  if (--countdown == 0 || posix_memalign(&memory, alignment, n_bytes) != 0) {
+    throw std::bad_alloc();
+  }
+  return memory;
+}
+
+}  // namespace
+
+void* operator new(std::size_t n) { return allocate(n, alignof(std::max_align_t)); }
+void* operator new(std::size_t n, std::align_val_t alignment) {
+  return allocate(n, static_cast<std::size_t>(alignment));
+}
+void* operator new(std::size_t n, const std::nothrow_t& /*tag*/) noexcept { return std::malloc(n); }
+void operator delete(void* memory) noexcept { std::free(memory); }
+void operator delete(void* memory, std::size_t /*n*/) noexcept { std::free(memory); }
+void operator delete(void* memory, std::align_val_t /*alignment*/) noexcept { std::free(memory); }
+
+namespace rerand::tests {
+namespace {
+
+bool survives(const Shape& shape, const Search& search) {
+  const Context context(3);
+  const Problem problem(shape, context);
+  countdown = 0;
+  const Assignments expected = search.run(problem, context);
+  const long n_allocations = -countdown;
+
+  constexpr long kMostTrials = 60;
+  long thrown = 0;
+  bool same = true;
+  for (long failing = 1; failing <= n_allocations; failing += 1 + (n_allocations / kMostTrials)) {
+    try {
+      countdown = failing;
+      const Assignments found = search.run(problem, context);
+      same = same && std::ranges::equal(found.stored().words(), expected.stored().words());
+    } catch (const std::bad_alloc&) {
+      ++thrown;
+    }
+  }
+  countdown = 0;
+  std::cout << search.name << ' ' << shape.n_units << ": " << thrown << " failures were thrown"
+            << (same ? "\n" : ", and one CHANGED THE DESIGN\n");
+  return same && thrown > 0;
+}
+
+}  // namespace
+}  // namespace rerand::tests
+
+int main() {
+  using namespace rerand::tests;
+  bool passed = true;
+  for (const Shape& shape : {Shape{20, 3, 10}, Shape{70, 3, 30, 4}}) {
+    for (const Search& search : searches(shape, 400)) {
+      passed = survives(shape, search) && passed;
+    }
+  }
+  return passed ? EXIT_SUCCESS : EXIT_FAILURE;
+}

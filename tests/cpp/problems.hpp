@@ -1,0 +1,90 @@
+// Problems for the test programs, and every search that the library has.
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <random>
+#include <string>
+#include <vector>
+
+#include "rerand/rerand.hpp"
+
+namespace rerand::tests {
+
+struct Shape {
+  std::size_t n_units;
+  std::size_t n_covariates;
+  std::size_t n_treated;
+  std::size_t n_strata = 1;
+  Metric metric = Metric::mahalanobis;
+};
+
+// Skewed whole numbers. The standard fixes this generator's output, but not its distributions'.
+inline Matrix<double> make_covariates(const Shape& shape) {
+  std::mt19937_64 random(shape.n_units);
+  Matrix<double> covariates(shape.n_units, shape.n_covariates);
+  for (double& value : covariates.values) {
+    const std::uint64_t root = random() % 1000;
+    value = static_cast<double>(root * root * root);
+  }
+  return covariates;
+}
+
+inline Space make_space(const Shape& shape) {
+  std::vector<std::size_t> stratum_of(shape.n_units);
+  for (std::size_t unit = 0; unit < shape.n_units; ++unit) {
+    stratum_of[unit] = unit % shape.n_strata;
+  }
+  std::vector<Stratum> strata;
+  for (std::size_t s = 0; s < shape.n_strata; ++s) {
+    const auto share =
+        static_cast<std::size_t>(std::ranges::count(stratum_of, s)) * shape.n_treated;
+    strata.push_back({.count = share / shape.n_units, .flexible = share % shape.n_units != 0});
+  }
+  return {stratum_of, strata, shape.n_treated};
+}
+
+struct Problem {
+  Problem(const Shape& shape, const Context& context)
+      : covariates(make_covariates(shape)),
+        space(make_space(shape)),
+        balance(covariates.view(), shape.metric, {}, shape.n_treated, context) {}
+
+  Matrix<double> covariates;
+  Space space;
+  Balance balance;
+};
+
+struct Search {
+  std::string name;
+  std::function<Assignments(const Problem&, const Context&)> run;
+};
+
+// The searches that serve this shape, each for a design of `size`.
+inline std::vector<Search> searches(const Shape& shape, std::size_t size) {
+  constexpr std::uint64_t kSeed = 2026;
+  std::vector<Search> all;
+  all.emplace_back("accept", [=](const Problem& p, const Context& context) {
+    return Rerandomizer(p.space, p.balance, size, kSeed).best_share(0.02, context).assignments;
+  });
+  all.emplace_back("limits", [=](const Problem& p, const Context& context) {
+    // The covariates' standard deviation is 2.8e8, so this is about 2.5 standard errors.
+    const double bound = 1.4e9 / std::sqrt(static_cast<double>(shape.n_units));
+    const std::vector<double> bounds(shape.n_covariates, bound);
+    const std::vector<double> some = p.balance.scores(p.space.sample(9, kSeed, context), context);
+    Rerandomizer search(p.space, p.balance, size, kSeed, {p.covariates.view(), bounds});
+    return search.at_most(std::ranges::min(some), context).assignments;
+  });
+  if (shape.n_units <= 3000) {
+    all.emplace_back("pair_switch", [=](const Problem& p, const Context& context) {
+      const std::size_t optima = shape.n_units > 200 ? 4 : size / 10 * 2;
+      return pair_switch(p.space, p.balance, optima, kSeed, context).assignments;
+    });
+  }
+  return all;
+}
+
+}  // namespace rerand::tests
