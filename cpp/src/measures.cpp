@@ -7,6 +7,8 @@
 #include <limits>
 #include <vector>
 
+#include "bits.hpp"
+#include "kernels/kernel.hpp"
 #include "parallel.hpp"
 #include "tiles.hpp"
 
@@ -56,36 +58,41 @@ Moments moments_of(const Bitsets& rows, const Context& context) {
   return total;
 }
 
-// Counts overlaps from 0 to `highest`. Where they are small, one increment counts two at once.
-class Histogram {
- public:
-  explicit Histogram(std::size_t highest)
-      : bins_(highest + 1), partners_(bins_ <= 128 ? bins_ : 0), cells_(bins_ * (partners_ + 1)) {}
+using Histogram = std::vector<std::uint64_t>;
 
-  void add(const std::int32_t* overlaps, std::size_t n) {
-    std::size_t i = 0;
-    for (; partners_ > 0 && i + 1 < n; i += 2) {
-      ++cells_[(static_cast<std::size_t>(overlaps[i] + 1) * bins_) +
-               static_cast<std::size_t>(overlaps[i + 1])];
+// Counts the ordered pairs of rows by their overlap, each block against itself and the rows after.
+void count_short_rows(const Bitsets& rows, PerWorker<Histogram>& histograms, std::size_t n_bins,
+                      const Context& context) {
+  constexpr std::size_t kRowsAtOnce = 1 << 20;
+  const auto count_block = [&](std::size_t block, const Worker& worker) {
+    const std::size_t first = block * kBlock;
+    const std::size_t n = std::min(kBlock, rows.size() - first);
+    const auto count = [&](std::size_t from, std::size_t n_rows, std::uint64_t* counts) {
+      context.kernel().count_overlaps(rows[first], n, rows[from], n_rows, rows.n_units(), counts);
+    };
+    Histogram later(n_bins);
+    for (std::size_t from = first + n; from < rows.size(); from += kRowsAtOnce) {
+      count(from, std::min(kRowsAtOnce, rows.size() - from), later.data());
     }
-    for (; i < n; ++i) {
-      ++cells_[static_cast<std::size_t>(overlaps[i])];
+    Histogram& histogram = histograms.of(worker, n_bins);
+    count(first, n, histogram.data());
+    for (std::size_t overlap = 0; overlap < n_bins; ++overlap) {
+      histogram[overlap] += 2 * later[overlap];
     }
-  }
+  };
+  parallel_for(context, divide_up(rows.size(), kBlock), count_block, kWholeJob);
+}
 
-  [[nodiscard]] std::int64_t count(std::size_t overlap) const {
-    std::int64_t total = cells_[overlap];
-    for (std::size_t other = 0; other < partners_; ++other) {
-      total += cells_[((overlap + 1) * bins_) + other] + cells_[((other + 1) * bins_) + overlap];
+void count_long_rows(const Bitsets& rows, PerWorker<Histogram>& histograms, std::size_t n_bins,
+                     const Context& context) {
+  for_each_tile(rows, rows, context, [&](const Tile& tile, const Worker& worker) {
+    Histogram& histogram = histograms.of(worker, n_bins);
+    const std::uint64_t copies = tile.first_a == tile.first_b ? 1 : 2;
+    for (std::size_t i = 0; i < tile.overlaps.rows * tile.overlaps.columns; ++i) {
+      histogram[static_cast<std::size_t>(tile.overlaps.data[i])] += copies;
     }
-    return total;
-  }
-
- private:
-  std::size_t bins_;
-  std::size_t partners_;
-  std::vector<std::int64_t> cells_;  // The singles, and then a row for each first of two.
-};
+  });
+}
 
 }  // namespace
 
@@ -122,19 +129,14 @@ std::vector<std::int64_t> uniqueness_counts(const Assignments& assignments,
   const Bitsets& rows = assignments.stored();
   const std::size_t n_treated = assignments.n_treated();
   PerWorker<Histogram> histograms(context);
-  for_each_tile(rows, rows, context, [&](const Tile& tile, const Worker& worker) {
-    Histogram& histogram = histograms.of(worker, n_treated);
-    for (std::size_t i = 0; i < tile.overlaps.rows; ++i) {
-      const std::size_t first = tile.first_a == tile.first_b ? i + 1 : 0;
-      histogram.add(tile.overlaps[i] + first, tile.overlaps.columns - first);
-    }
-  });
+  const auto count = rows.n_units() <= kMostShortUnits ? count_short_rows : count_long_rows;
+  count(rows, histograms, n_treated + 1, context);
 
   std::vector<std::int64_t> counts(std::min(n_treated, rows.n_units() - n_treated) + 1);
-  counts[0] = static_cast<std::int64_t>(rows.size());
+
   histograms.for_each([&](const Histogram& histogram) {
     for (std::size_t u = 0; u < counts.size(); ++u) {
-      counts[u] += 2 * histogram.count(n_treated - u);
+      counts[u] += static_cast<std::int64_t>(histogram[n_treated - u]);
     }
   });
   if (assignments.mirrored()) {

@@ -8,6 +8,15 @@
 
 namespace rerand {
 
+Chunk::Chunk(const Layout& layout) : n_words_(layout.words()), row_stride_(n_words_) {
+  const std::size_t n_rows = layout.chunk_rows() + Generator::kLanes;  // A kernel may overshoot.
+  words_.resize(n_rows * n_words_);
+  if (layout.space().n_units() <= Layout::kLargestSmallStratum) {
+    row_stride_ = 1;
+    word_stride_ = n_rows;
+  }
+}
+
 Bitsets Candidates::take(std::uint64_t first, std::size_t count, const Context& context,
                          Share share) const {
   Bitsets rows(layout_->space().n_units(), count);
@@ -20,7 +29,7 @@ Bitsets Candidates::take(std::uint64_t first, std::size_t count, const Context& 
     make_chunk(index, context.kernel(), chunk);
     for (auto at = std::max(first, index * length); at < std::min(end, (index + 1) * length);
          ++at) {
-      layout_->to_units(&chunk.rows[(at - (index * length)) * layout_->words()], rows[at - first]);
+      layout_->to_units(chunk.rows(), at - (index * length), rows[at - first]);
     }
   };
   parallel_for(context, divide_up(end, length) - (first / length), take_chunk, share);

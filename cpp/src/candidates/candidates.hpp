@@ -14,12 +14,21 @@
 namespace rerand {
 
 // One worker's room for a chunk of candidates, in the layout's order.
-struct Chunk {
-  explicit Chunk(const Layout& layout)
-      : rows((layout.chunk_rows() + Generator::kLanes) * layout.words()) {}
+class Chunk {
+ public:
+  explicit Chunk(const Layout& layout);
 
-  AlignedVector<Word> rows;  // With room for what a kernel may write past the end.
-  std::vector<Plane> planes;
+  // Short rows lie word by word, for kernels that take many at once. Rows that may hold a large
+  // stratum lie row by row.
+  [[nodiscard]] Rows rows() { return {words_.data(), n_words_, row_stride_, word_stride_}; }
+  [[nodiscard]] std::vector<Plane>& planes() { return planes_; }
+
+ private:
+  std::size_t n_words_;
+  std::size_t row_stride_;
+  std::size_t word_stride_ = 1;
+  AlignedVector<Word> words_;
+  std::vector<Plane> planes_;
 };
 
 class Candidates {

@@ -49,6 +49,16 @@ void flip_run(Word* row, std::size_t slot, std::size_t end) {
 // Steps to the next subset of the same size, or else back to the first, and says which: the top
 // unit of the lowest run of treated moves up by one, and the rest of that run drops to the bottom.
 bool next_subset(Word* row, std::size_t begin, std::size_t end) {
+  if (end <= 64) {  // Gosper's way to the same step, for the usual case of a single word.
+    const Word field = last_word_mask(end - begin) << begin;
+    const Word subset = *row & field;
+    const Word carried = subset + (subset & -subset);
+    if ((carried & field) != 0 && (carried & ~field) == 0 && carried > subset) {
+      const Word dropped = (subset ^ carried) >> 2 >> std::countr_zero(subset) << begin;
+      *row ^= subset ^ (carried | dropped);
+      return true;
+    }
+  }
   const std::size_t run = find_bit(row, begin, end, true);
   const std::size_t gap = find_bit(row, run, end, false);
   const std::size_t moved = gap < end ? 1 : 0;
@@ -181,15 +191,14 @@ void Enumerator::make_chunk(std::uint64_t index, const Kernel& /*kernel*/, Chunk
   if (const std::uint64_t whole_chunks = size_ / length; index < whole_chunks) {
     index = static_cast<std::uint64_t>(WideCount{index} * stride_ % whole_chunks);
   }
-  Word* row = chunk.rows.data();
-  unrank(index * length, row);
-  for (auto rank = (index * length) + 1; rank < std::min(size_, (index + 1) * length); ++rank) {
-    for (std::size_t w = 0; w < words; ++w) {
-      row[words + w] = row[w];
+  const Rows rows = chunk.rows();
+  std::vector<Word> row(words);
+  for (std::uint64_t i = 0; i < std::min(length, size_ - (index * length)); ++i) {
+    if (i == 0 || !advance(row.data())) {
+      unrank((index * length) + i, row.data());
     }
-    row += words;
-    if (!advance(row)) {
-      unrank(rank, row);
+    for (std::size_t w = 0; w < words; ++w) {
+      rows.words[(i * rows.row_stride) + (w * rows.word_stride)] = row[w];
     }
   }
 }

@@ -38,13 +38,19 @@ Layout::Layout(const Space& space)
   }
 }
 
-void Layout::to_units(const Word* slots, Word* row) const {
+void Layout::to_units(const Rows& rows, std::size_t index, Word* row) const {
+  const Word* slots = rows.words + (index * rows.row_stride);
   if (units_.empty()) {
-    std::copy_n(slots, words_, row);
+    for (std::size_t w = 0; w < words_; ++w) {
+      row[w] = slots[w * rows.word_stride];
+    }
     return;
   }
   std::fill_n(row, words_for(slots_.size()), 0);
-  for_each_bit(slots, words_, [&](std::size_t slot) { flip_bit(row, units_[slot]); });
+  for (std::size_t w = 0; w < words_; ++w) {
+    for_each_bit(slots + (w * rows.word_stride), 1,
+                 [&](std::size_t bit) { flip_bit(row, units_[(64 * w) + bit]); });
+  }
 }
 
 }  // namespace rerand

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "kernels/kernel.hpp"
 #include "rerand/bitsets.hpp"
 #include "rerand/space.hpp"
 
@@ -28,7 +29,8 @@ class Layout {
   // Candidates come in chunks of this many, each with its own seed.
   [[nodiscard]] std::size_t chunk_rows() const { return chunk_rows_; }
 
-  void to_units(const Word* slots, Word* row) const;
+  // Writes one of the rows in the units' order.
+  void to_units(const Rows& rows, std::size_t index, Word* row) const;
 
  private:
   const Space* space_;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -14,10 +15,36 @@ namespace {
 
 // Rejection is the fastest while a row is short and a fair coin often gives the right count.
 bool suits_rejection(const Space& space) {
-  const auto n = static_cast<std::int64_t>(space.n_units());
-  const std::int64_t gap = n - (2 * static_cast<std::int64_t>(space.n_treated()));
-  return space.strata().size() == 1 && n <= 128 && 2 * gap * gap <= n;
+  const std::size_t n = space.n_units();
+  if (space.strata().size() > 1 || n <= Tails::kUnits || n > Layout::kLargestSmallStratum) {
+    return false;
+  }
+  double share_kept = std::ldexp(Tails::kCopies, -static_cast<int>(n));
+  for (std::size_t i = 0; i < space.n_treated(); ++i) {
+    share_kept *= static_cast<double>(n - i) / static_cast<double>(i + 1);
+  }
+  // Roughly the vector operations that each way takes for eight candidates.
+  return static_cast<double>(16 + (18 * words_for(n))) < share_kept * static_cast<double>(4 * n);
 }
+
+Tails make_tails() noexcept {
+  Tails tails{};
+  std::array<std::uint32_t, Tails::kUnits + 1> next{};
+  for (std::uint32_t t = 0, first = 0, ways = 1; t <= Tails::kUnits; ++t) {
+    tails.ranges[t] = ((first + ways) << 16) + first;
+    next[t] = first;
+    first += ways;
+    ways = ways * (std::uint32_t{Tails::kUnits} - t) / (t + 1);
+  }
+  for (std::uint32_t pattern = 0; pattern < 1U << Tails::kUnits; ++pattern) {
+    const std::uint32_t index = next[static_cast<std::size_t>(std::popcount(pattern))]++;
+    tails.changes[index] = static_cast<std::uint16_t>(pattern ^ index);
+  }
+  return tails;
+}
+
+// Made when the library loads: a lock around a first use could be held at a fork.
+const Tails kTails = make_tails();
 
 // Any chance gives a uniform result; this one leaves few flips for few random words. It aims a
 // small arm low, since its members are slow to find at random.
@@ -75,29 +102,32 @@ void Sampler::make_chunk(std::uint64_t index, const Kernel& kernel, Chunk& chunk
   const Space& space = layout().space();
   const std::size_t n_rows = layout().chunk_rows();
   if (by_rejection_) {
-    kernel.draw_by_rejection(generator, space.n_units(), space.n_treated(), chunk.rows.data(),
+    kernel.draw_by_rejection(generator, kTails, space.n_units(), space.n_treated(), chunk.rows(),
                              n_rows);
     return;
   }
-  chunk.planes.resize(extras_.n_planes() + (4 * small_words_));
+  chunk.planes().resize(extras_.n_planes() + (4 * small_words_));
+  Plane* planes = chunk.planes().data();
+  Rows block = chunk.rows();
   for (std::size_t first = 0; first < n_rows; first += kBlock) {
-    Word* rows = &chunk.rows[first * layout().words()];
-    extras_.draw(kernel, generator, chunk.planes.data());
-    draw_small_strata(kernel, generator, chunk.planes.data(), rows);
-    draw_large_strata(kernel, generator, chunk.planes.data(), rows);
+    extras_.draw(kernel, generator, planes);
+    draw_small_strata(kernel, generator, planes, block);
+    draw_large_strata(kernel, generator, planes, block);
+    block.words += kBlock * block.row_stride;
   }
 }
 
 void Sampler::draw_small_strata(const Kernel& kernel, Generator& generator, Plane* planes,
-                                Word* rows) const {
+                                Rows block) const {
   // The planes past the last slot are never written, and stay zero.
   Plane* chosen = planes + extras_.n_planes();
   kernel.draw_by_selection(generator, small_.data(), small_.size(), planes, chosen);
-  kernel.planes_to_rows(chosen, small_words_, rows, layout().words());
+  block.n_words = small_words_;
+  kernel.planes_to_rows(chosen, block);
 }
 
 void Sampler::draw_large_strata(const Kernel& kernel, Generator& generator, const Plane* planes,
-                                Word* rows) const {
+                                Rows block) const {
   for (const auto& [index, run] : large_) {
     const auto [count, flexible] = layout().space().strata()[index];
     const std::size_t bit = extras_.bit_of(index);
@@ -107,8 +137,8 @@ void Sampler::draw_large_strata(const Kernel& kernel, Generator& generator, cons
           flexible ? (unsigned{planes[bit / 16].lanes[lane]} >> (bit % 16)) & 1 : 0;
       counts[lane] = static_cast<std::uint32_t>(count + extra);
     }
-    kernel.draw_by_flipping(generator, run, counts.data(), rows + (layout().first_slot(index) / 64),
-                            layout().words());
+    kernel.draw_by_flipping(generator, run, counts.data(),
+                            block.words + (layout().first_slot(index) / 64), block.row_stride);
   }
 }
 

@@ -26,9 +26,9 @@ class Sampler final : public Candidates {
   };
 
   void draw_small_strata(const Kernel& kernel, Generator& generator, Plane* planes,
-                         Word* rows) const;
+                         Rows block) const;
   void draw_large_strata(const Kernel& kernel, Generator& generator, const Plane* planes,
-                         Word* rows) const;
+                         Rows block) const;
 
   std::uint64_t seed_;
   bool by_rejection_;

@@ -16,6 +16,7 @@ constexpr Kernel make_kernel(const char* name) noexcept {
       .pack = pack,
       .count_bits = count_row,
       .overlaps = overlaps,
+      .count_overlaps = count_overlaps,
       .fill = fill,
       .draw_by_rejection = draw_by_rejection,
       .draw_by_selection = draw_by_selection,

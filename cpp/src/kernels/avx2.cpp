@@ -22,11 +22,16 @@ U8 lookup(const std::uint8_t* table, U8 indices) {
 U8 zip_low(U8 a, U8 b) { return as<U8>(_mm256_unpacklo_epi8(raw(a), raw(b))); }
 U8 zip_high(U8 a, U8 b) { return as<U8>(_mm256_unpackhi_epi8(raw(a), raw(b))); }
 
-U64 swap_neighbours(U64 words) { return as<U64>(_mm256_shuffle_epi32(raw(words), 0x4e)); }
-
-U64 count_bits(U64 words) {
-  return as<U64>(_mm256_sad_epu8(raw(count_by_table(as<U8>(words))), __m256i{}));
+U64 lookup_words(const std::uint32_t* table, U64 indices) {
+  const auto low = as<__m256>(_mm256_permutevar8x32_epi32(load<__m256i>(table), raw(indices)));
+  const auto high = as<__m256>(_mm256_permutevar8x32_epi32(load<__m256i>(table + 8), raw(indices)));
+  const auto found = as<U64>(_mm256_blendv_ps(low, high, as<__m256>(indices << 28)));
+  return found & as<U64>(indices >> 4 == 0) & 0xffffffff;
 }
+
+U8 count_in_bytes(U8 bytes) { return count_by_table(bytes); }
+U64 sum_bytes(U8 bytes) { return as<U64>(_mm256_sad_epu8(raw(bytes), __m256i{})); }
+U64 multiply_halves(U64 a, U64 b) { return as<U64>(_mm256_mul_epu32(raw(a), raw(b))); }
 
 std::uint64_t nonzero(U8 bytes) {
   return ~static_cast<std::uint32_t>(_mm256_movemask_epi8(raw(bytes == 0)));
@@ -34,6 +39,10 @@ std::uint64_t nonzero(U8 bytes) {
 
 std::uint32_t at_most(F32 values, float limit) {
   return static_cast<std::uint32_t>(_mm256_movemask_ps(as<__m256>(values <= limit)));
+}
+
+unsigned below(U64 a, U64 b) {
+  return static_cast<unsigned>(_mm256_movemask_pd(as<__m256d>(a - b)));
 }
 
 // For each choice among four words, the half-words that bring the chosen to the front.
@@ -51,11 +60,10 @@ struct Compressions {
   }
 };
 
-std::size_t store_where_key_is_bit(std::uint64_t* out, U64 words, U64 keys) {
+U64 compress(U64 words, unsigned chosen) {
   static constexpr Compressions kCompressions;
-  const auto chosen = static_cast<unsigned>(_mm256_movemask_pd(as<__m256d>(keys >> 1 == 0)));
-  store(out, _mm256_permutevar8x32_epi32(raw(words), load<__m256i>(kCompressions.halves[chosen])));
-  return static_cast<std::size_t>(__builtin_popcount(chosen));
+  const auto halves = load<__m256i>(kCompressions.halves[chosen]);
+  return as<U64>(_mm256_permutevar8x32_epi32(raw(words), halves));
 }
 
 }  // namespace

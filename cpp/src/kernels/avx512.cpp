@@ -22,11 +22,16 @@ U8 lookup(const std::uint8_t* table, U8 indices) {
 U8 zip_low(U8 a, U8 b) { return as<U8>(_mm512_unpacklo_epi8(raw(a), raw(b))); }
 U8 zip_high(U8 a, U8 b) { return as<U8>(_mm512_unpackhi_epi8(raw(a), raw(b))); }
 
-U64 swap_neighbours(U64 words) { return as<U64>(_mm512_alignr_epi8(raw(words), raw(words), 8)); }
-
-U64 count_bits(U64 words) {
-  return as<U64>(_mm512_sad_epu8(raw(count_by_table(as<U8>(words))), __m512i{}));
+U64 lookup_words(const std::uint32_t* table, U64 indices) {
+  const __m512i low = _mm512_maskz_cvtepu32_epi64(0xff, load<__m256i>(table));
+  const __m512i high = _mm512_maskz_cvtepu32_epi64(0xff, load<__m256i>(table + 8));
+  const __mmask8 in_range = _mm512_cmplt_epu64_mask(raw(indices), raw(U64{} + 16));
+  return as<U64>(_mm512_maskz_permutex2var_epi64(in_range, low, raw(indices), high));
 }
+
+U8 count_in_bytes(U8 bytes) { return count_by_table(bytes); }
+U64 sum_bytes(U8 bytes) { return as<U64>(_mm512_sad_epu8(raw(bytes), __m512i{})); }
+U64 multiply_halves(U64 a, U64 b) { return as<U64>(_mm512_maskz_mul_epu32(0xff, raw(a), raw(b))); }
 
 std::uint64_t nonzero(U8 bytes) { return _mm512_test_epi8_mask(raw(bytes), raw(bytes)); }
 
@@ -34,14 +39,14 @@ std::uint32_t at_most(F32 values, float limit) {
   return _mm512_cmp_ps_mask(values, _mm512_set1_ps(limit), _CMP_LE_OQ);
 }
 
-bool any_above(U16 values, std::uint16_t limit) {
-  return _mm512_cmpgt_epu16_mask(raw(values), raw(U16{} + limit)) != 0;
+bool any_above(U16 values, U16 limit) {
+  return _mm512_cmpgt_epu16_mask(raw(values), raw(limit)) != 0;
 }
 
-std::size_t store_where_key_is_bit(std::uint64_t* out, U64 words, U64 keys) {
-  const __mmask8 chosen = _mm512_cmplt_epu64_mask(raw(keys), raw(U64{} + 2));
-  store(out, _mm512_maskz_compress_epi64(chosen, raw(words)));
-  return static_cast<std::size_t>(__builtin_popcount(chosen));
+unsigned below(U64 a, U64 b) { return _mm512_cmplt_epu64_mask(raw(a), raw(b)); }
+
+U64 compress(U64 words, unsigned chosen) {
+  return as<U64>(_mm512_maskz_compress_epi64(static_cast<__mmask8>(chosen), raw(words)));
 }
 
 U16 add_where(U16 sums, const std::uint64_t* bits, std::size_t index, U16 values) {
@@ -52,6 +57,10 @@ U16 add_where(U16 sums, const std::uint64_t* bits, std::size_t index, U16 values
 U32 add_where(U32 sums, const std::uint64_t* bits, std::size_t index, U32 values) {
   const auto mask = load<__mmask16>(reinterpret_cast<const char*>(bits) + (2 * index));
   return as<U32>(_mm512_mask_add_epi32(raw(sums), mask, raw(sums), raw(values)));
+}
+
+U64 parity(U64 a, U64 b, U64 c) {
+  return as<U64>(_mm512_ternarylogic_epi64(raw(a), raw(b), raw(c), 0x96));
 }
 
 U64 majority(U64 a, U64 b, U64 c) {

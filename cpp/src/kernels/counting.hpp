@@ -1,6 +1,7 @@
 // Packing bits and counting them.
 #pragma once
 
+#include "kernels/kernel.hpp"
 #include "kernels/vectors.hpp"
 
 namespace rerand {
@@ -33,7 +34,7 @@ inline bool pack(const std::uint8_t* bytes, std::size_t n, std::uint64_t* row) {
 // Adds a and b to the bits of `low`, and returns the carries.
 inline U64 carry_save(U64& low, U64 a, U64 b) {
   const U64 carries = majority(low, a, b);
-  low ^= a ^ b;
+  low = parity(low, a, b);
   return carries;
 }
 
@@ -79,30 +80,85 @@ inline std::uint64_t count_row(const std::uint64_t* row, std::size_t words) {
   return count_shared(row, row, words);
 }
 
-// Rows of one word fill a vector side by side.
-inline void overlaps_of_word(std::uint64_t a, const std::uint64_t* b, std::size_t n_b,
-                             std::int32_t* out) {
-  using Narrow [[gnu::vector_size(kBytes / 2)]] = std::int32_t;
-  std::size_t j = 0;
-  for (; j + kWords <= n_b; j += kWords) {
-    store(out + j, __builtin_convertvector(count_bits(load<U64>(b + j) & a), Narrow));
-  }
-  for (; j < n_b; ++j) {
-    out[j] = __builtin_popcountll(a & b[j]);
-  }
-}
-
 inline void overlaps(const std::uint64_t* a, std::size_t n_a, const std::uint64_t* b,
                      std::size_t n_b, std::size_t words, std::int32_t* out, std::size_t stride) {
   for (std::size_t i = 0; i < n_a; ++i, a += words, out += stride) {
-    if (words == 1) {
-      overlaps_of_word(*a, b, n_b, out);
-      continue;
-    }
     for (std::size_t j = 0; j < n_b; ++j) {
       out[j] = static_cast<std::int32_t>(count_shared(a, b + (j * words), words));
     }
   }
+}
+
+// For each four units and each of the 16 ways to treat them, the overlap with each row of a block.
+using OverlapTables = U8[kMostShortUnits / 4][16][kBlock / kBytes];
+
+inline void make_overlap_tables(const std::uint64_t* block, std::size_t n_rows, std::size_t words,
+                                std::size_t n_bytes, OverlapTables& tables) {
+  for (std::size_t byte = 0; byte < n_bytes; ++byte) {
+    std::uint8_t of_rows[kBlock] = {};
+    for (std::size_t row = 0; row < n_rows; ++row) {
+      of_rows[row] = reinterpret_cast<const std::uint8_t*>(block + (row * words))[byte];
+    }
+    for (std::size_t v = 0; v < kBlock / kBytes; ++v) {
+      const auto bytes = load<U8>(of_rows + (v * kBytes));
+      for (std::uint8_t bits = 0; bits < 16; ++bits) {
+        tables[2 * byte][bits][v] = count_in_bytes(bytes & bits);
+        tables[(2 * byte) + 1][bits][v] = count_in_bytes(bytes & (U8{} + bits) << 4);
+      }
+    }
+  }
+}
+
+// Overlaps cluster, so counting each value that occurs across whole vectors beats a scatter.
+// Takes at most 255 vectors.
+inline void count_values(const U8* values, std::size_t n, std::uint64_t* counts) {
+  U8 lowest = ~U8{};
+  U8 highest{};
+  for (std::size_t v = 0; v < n; ++v) {
+    lowest = lesser(lowest, values[v]);
+    highest = greater(highest, values[v]);
+  }
+  const unsigned last = reduce<std::uint8_t>(highest, [](auto a, auto b) { return greater(a, b); });
+  unsigned value = reduce<std::uint8_t>(lowest, [](auto a, auto b) { return lesser(a, b); });
+  for (; value <= last; value += 4) {
+    U8 found[4] = {};
+    for (std::size_t v = 0; v < n; ++v) {
+      for (unsigned i = 0; i < 4; ++i) {
+        found[i] = values[v] == static_cast<std::uint8_t>(value + i) ? found[i] + 1 : found[i];
+      }
+    }
+    for (unsigned i = 0; i < 4 && value + i <= last; ++i) {
+      counts[value + i] += sum_of<std::uint64_t>(sum_bytes(found[i]));
+    }
+  }
+}
+
+inline void count_overlaps(const std::uint64_t* block, std::size_t n_block,
+                           const std::uint64_t* rows, std::size_t n_rows, std::size_t n_units,
+                           std::uint64_t* counts) {
+  constexpr std::size_t kVectors = kBlock / kBytes;
+  constexpr std::size_t kBatch = 128 / kVectors;
+  const std::size_t words = (n_units + 63) / 64;
+  const std::size_t n_bytes = (n_units + 7) / 8;
+  OverlapTables tables;
+  make_overlap_tables(block, n_block, words, n_bytes, tables);
+  for (std::size_t first = 0; first < n_rows; first += kBatch) {
+    const std::size_t n = lesser(kBatch, n_rows - first);
+    U8 found[kBatch * kVectors];
+    for (std::size_t row = 0; row < n; ++row) {
+      const auto* bytes = reinterpret_cast<const std::uint8_t*>(rows + ((first + row) * words));
+      U8 sums[kVectors] = {};
+      for (std::size_t byte = 0; byte < n_bytes; ++byte) {
+        for (std::size_t v = 0; v < kVectors; ++v) {
+          sums[v] +=
+              tables[2 * byte][bytes[byte] % 16][v] + tables[(2 * byte) + 1][bytes[byte] / 16][v];
+        }
+      }
+      __builtin_memcpy(found + (row * kVectors), sums, sizeof sums);
+    }
+    count_values(found, n * kVectors, counts);
+  }
+  counts[0] -= (kBlock - n_block) * n_rows;  // The lanes that hold no row.
 }
 
 }  // namespace

@@ -29,9 +29,9 @@ class Streams {
     const U64 b = state_[1][part];
     const U64 c = state_[2][part];
     const U64 d = state_[3][part];
-    state_[0][part] = a ^ d ^ b;
-    state_[1][part] = b ^ c ^ a;
-    state_[2][part] = c ^ a ^ (b << 17);
+    state_[0][part] = a ^ (d ^ b);
+    state_[1][part] = parity(b, c, a);
+    state_[2][part] = parity(b << 17, c, a);
     state_[3][part] = rotate(d ^ b, 45);
     return rotate(a + d, 23) + a;
   }
@@ -52,48 +52,71 @@ inline void fill(Generator& generator, std::uint64_t* out, std::size_t n) {
   streams.save(generator);
 }
 
-// Draws all units but the last, keeps the rows that lack one treated unit or none, and lets the
-// last unit settle the count. Each assignment comes from exactly one pattern of bits. About
-// 1.6 / sqrt(N) of the rows are kept where the arms are equal.
-template <std::size_t RowWords>
-void draw_rows_by_rejection(Generator& generator, std::size_t n_units, std::size_t n_treated,
-                            std::uint64_t* rows, std::size_t n) {
-  const std::size_t last = (n_units - 1) % 64;
-  U64 drawn{};
-  U64 ends_row{};
-  for (std::size_t lane = 0; lane < kWords; ++lane) {
-    ends_row[lane] = lane % RowWords == RowWords - 1 ? 1 : 0;
-    drawn[lane] = (ends_row[lane] << last) - 1;
-  }
+// Draws a fair bit for each unit past the first 15, which must then supply the t treated that the
+// row lacks. The row's own first 15 bits pick one of the C(15, t) ways to do so or, if they are
+// too large, reject it. Each assignment thus comes from exactly five patterns of bits, and with
+// equal arms about 4 / sqrt(N) of the rows are kept.
+template <std::size_t Words>
+void draw_rows_by_rejection(Generator& generator, const Tails& tails, std::size_t n_units,
+                            std::size_t n_treated, Rows rows, std::size_t n) {
+  constexpr std::uint64_t kTail = (1U << Tails::kUnits) - 1;
+  static_assert(Tails::kCopies == 5, "52429 / 2^18 divides 15 bits by 5");
+  const std::uint64_t last_word = ~std::uint64_t{0} >> (-n_units % 64);
+  std::uint32_t ranges[Tails::kUnits + 1];  // A copy, which no store to the rows can change.
+  __builtin_memcpy(ranges, tails.ranges, sizeof ranges);
   Streams streams(generator);
-  for (const std::uint64_t* end = rows + (n * RowWords); rows < end;) {
+  std::size_t kept = 0;
+  while (kept < n) {
     for (std::size_t part = 0; part < kParts; ++part) {
-      const U64 words = streams.next(part) & drawn;
-      U64 counts = count_bits(words);
-      if constexpr (RowWords == 2) {
-        counts += swap_neighbours(counts);
+      U64 words[Words];
+#pragma GCC unroll 8
+      for (U64& word : words) {
+        word = streams.next(part);
       }
-      const U64 lacking = n_treated - counts;
-      const U64 settling = RowWords == 1 ? lacking : lacking & ends_row;
-      rows += store_where_key_is_bit(rows, words | (settling << last), lacking);
+      const U64 pick = multiply_halves(words[0] & kTail, U64{} + 52429) >> 18;
+      words[0] &= Words == 1 ? ~kTail & last_word : ~kTail;
+      words[Words - 1] &= Words == 1 ? ~std::uint64_t{0} : last_word;
+      U8 counts{};
+#pragma GCC unroll 8
+      for (const U64& word : words) {
+        counts += count_in_bytes(as<U8>(word));
+      }
+      const U64 range = lookup_words(ranges, n_treated - sum_bytes(counts));
+      const U64 index = (range & 0xffff) + pick;
+      const unsigned chosen = below(index, range >> 16);
+      words[0] |= index;
+#pragma GCC unroll 8
+      for (std::size_t w = 0; w < Words; ++w) {
+        store(rows.words + (w * rows.word_stride) + kept, compress(words[w], chosen));
+      }
+      kept += static_cast<std::size_t>(__builtin_popcount(chosen));
     }
   }
   streams.save(generator);
+#pragma GCC unroll 4
+  for (std::size_t row = 0; row < n; ++row) {
+    rows.words[row] ^= tails.changes[rows.words[row] & kTail];
+  }
 }
 
-inline void draw_by_rejection(Generator& generator, std::size_t n_units, std::size_t n_treated,
-                              std::uint64_t* rows, std::size_t n) {
-  const auto draw = n_units <= 64 ? draw_rows_by_rejection<1> : draw_rows_by_rejection<2>;
-  draw(generator, n_units, n_treated, rows, n);
+inline void draw_by_rejection(Generator& generator, const Tails& tails, std::size_t n_units,
+                              std::size_t n_treated, Rows rows, std::size_t n) {
+  static constexpr decltype(&draw_by_rejection) kByWords[] = {
+      draw_rows_by_rejection<1>, draw_rows_by_rejection<2>, draw_rows_by_rejection<3>,
+      draw_rows_by_rejection<4>, draw_rows_by_rejection<5>, draw_rows_by_rejection<6>,
+      draw_rows_by_rejection<7>, draw_rows_by_rejection<8>};
+  kByWords[rows.n_words - 1](generator, tails, n_units, n_treated, rows, n);
 }
 
-// The widths of n equal intervals of 16-bit numbers: a table, since division is slow.
+// n equal intervals of 16-bit numbers. Each field holds its number twice, for `repeated`.
 struct Intervals {
-  std::uint16_t width[kLargestGroup + 1] = {};
+  std::uint32_t width[kLargestGroup + 1] = {};
+  std::uint32_t highest[kLargestGroup + 1] = {};
 
   constexpr Intervals() {
-    for (std::size_t n = 1; n <= kLargestGroup; ++n) {
-      width[n] = static_cast<std::uint16_t>(0xffff / n);
+    for (std::uint32_t n = 1; n <= kLargestGroup; ++n) {
+      width[n] = 0xffff / n * 0x10001;
+      highest[n] = (n * width[n]) - 0x10001;
     }
   }
 };
@@ -101,19 +124,19 @@ struct Intervals {
 constexpr std::size_t kPlaneVectors = sizeof(Plane) / kBytes;
 
 // Gives each lane a uniform number from 0 to `highest`, which must be near the top of its range.
-inline void draw_lanes(Streams& streams, std::uint64_t& spare, std::uint16_t highest,
+inline void draw_lanes(Streams& streams, std::uint64_t& spare, U16 highest,
                        U16 (&numbers)[kPlaneVectors]) {
   U16 largest{};
   for (std::size_t v = 0; v < kPlaneVectors; ++v) {
     numbers[v] = as<U16>(streams.next(v % kParts));
-    largest = greater(largest, numbers[v]);
+    largest = v == 0 ? numbers[v] : greater(largest, numbers[v]);
   }
   if (any_above(largest, highest)) [[unlikely]] {
     for (U16& vector : numbers) {
       std::uint16_t lanes[kBytes / 2];
       store(lanes, vector);
       for (auto bytes = nonzero(as<U8>((vector > highest) & 1)); bytes != 0; bytes &= bytes - 1) {
-        const auto redrawn = random_below(spare, highest + 1U);
+        const auto redrawn = random_below(spare, highest[0] + 1U);
         lanes[__builtin_ctzll(bytes) / 2] = static_cast<std::uint16_t>(redrawn);
       }
       vector = load<U16>(lanes);
@@ -128,14 +151,15 @@ inline void draw_by_selection(Generator& generator, const Group* groups, std::si
   static constexpr Intervals kIntervals;
   Streams streams(generator);
   U16 chosen[kPlaneVectors] = {};
-  std::uint16_t bit = 1;
+  U16 bit = U16{} + 1;
+  std::size_t slot = 0;
   const auto flush = [&] {
     for (std::size_t v = 0; v < kPlaneVectors; ++v) {
       store(out->lanes + (v * kBytes / 2), chosen[v]);
       chosen[v] = U16{};
     }
     ++out;
-    bit = 1;
+    bit = U16{} + 1;
   };
   for (std::size_t g = 0; g < n_groups; ++g) {
     const Group group = groups[g];
@@ -145,37 +169,41 @@ inline void draw_by_selection(Generator& generator, const Group* groups, std::si
       wanted[v] = ((extra >> group.shift) & group.mask) + group.count;
     }
     for (unsigned left = group.size; left > 0; --left) {
-      const std::uint16_t width = kIntervals.width[left];
+      const auto width = repeated<U16>(kIntervals.width[left]);
       U16 numbers[kPlaneVectors];
-      draw_lanes(streams, generator.spare, static_cast<std::uint16_t>((left * width) - 1), numbers);
+      draw_lanes(streams, generator.spare, repeated<U16>(kIntervals.highest[left]), numbers);
       for (std::size_t v = 0; v < kPlaneVectors; ++v) {
-        const auto taken = as<U16>(numbers[v] < wanted[v] * width);
-        wanted[v] += taken;  // A true comparison is -1.
-        chosen[v] |= taken & bit;
+        const auto taken = numbers[v] < wanted[v] * width;
+        wanted[v] = taken ? wanted[v] - 1 : wanted[v];
+        chosen[v] = taken ? chosen[v] + bit : chosen[v];
       }
-      bit = static_cast<std::uint16_t>(bit << 1);
-      if (bit == 0) {
+      bit += bit;
+      if (++slot % 16 == 0) {
         flush();
       }
     }
   }
-  if (bit != 1) {
+  if (slot % 16 != 0) {
     flush();
   }
   streams.save(generator);
 }
 
-inline void planes_to_rows(const Plane* planes, std::size_t words, std::uint64_t* rows,
-                           std::size_t stride) {
-  for (std::size_t w = 0; w < words; ++w, planes += 4) {
+inline void planes_to_rows(const Plane* planes, Rows rows) {
+  for (std::size_t w = 0; w < rows.n_words; ++w, planes += 4) {
     std::uint16_t joined[kBlock][4];
     for (std::size_t lane = 0; lane < kBlock; ++lane) {
       for (std::size_t quarter = 0; quarter < 4; ++quarter) {
         joined[lane][quarter] = planes[quarter].lanes[lane];
       }
     }
+    std::uint64_t* out = rows.words + (w * rows.word_stride);
+    if (rows.row_stride == 1) {
+      __builtin_memcpy(out, joined, sizeof joined);
+      continue;
+    }
     for (std::size_t lane = 0; lane < kBlock; ++lane) {
-      rows[(lane * stride) + w] = load<std::uint64_t>(joined[lane]);
+      out[lane * rows.row_stride] = load<std::uint64_t>(joined[lane]);
     }
   }
 }
@@ -209,33 +237,52 @@ inline std::uint64_t draw_independent_bits(Generator& generator, const Run& run,
   return count_row(row, words);
 }
 
+constexpr std::size_t kSlotsAtOnce = 256;
+
+// Uniform numbers under `size`, by Lemire's method: the top half of a product is uniform, if a few
+// of the lower halves are passed over.
+inline void draw_slots(Generator& generator, std::uint32_t size,
+                       std::uint32_t (&slots)[kSlotsAtOnce]) {
+  const std::uint32_t uneven = -size % size;
+  alignas(64) std::uint64_t words[kSlotsAtOnce / 2];
+  fill(generator, words, kSlotsAtOnce / 2);
+  U32 lowest = ~U32{};
+  for (std::size_t w = 0; w < kSlotsAtOnce / 2; w += kWords) {
+    const auto numbers = load<U64>(words + w);
+    const U64 even = multiply_halves(numbers, U64{} + size);
+    const U64 odd = multiply_halves(numbers >> 32, U64{} + size);
+    store(slots + (2 * w), (even >> 32) | (odd >> 32 << 32));
+    lowest = lesser(lowest, as<U32>(numbers) * size);
+  }
+  if (nonzero(as<U8>(lowest < uneven)) != 0) [[unlikely]] {
+    for (std::size_t i = 0; i < kSlotsAtOnce; ++i) {
+      if (static_cast<std::uint32_t>(words[i / 2] >> (i % 2 * 32)) * size < uneven) {
+        slots[i] = random_below(generator.spare, size);
+      }
+    }
+  }
+}
+
 // Draws independent bits, and then moves uniformly chosen units out of the arm that has too many.
 // No step tells one unit from another, so every subset of the right size is equally likely.
 // O(size / 64 + sqrt(size)).
 inline void draw_by_flipping(Generator& generator, const Run& run, const std::uint32_t* counts,
                              std::uint64_t* rows, std::size_t stride) {
-  constexpr std::size_t kNumbers = 256;
-  alignas(64) std::uint64_t buffer[kNumbers / 2];
-  std::size_t used = kNumbers;
-  // Lemire's method: the top half of a product is uniform, if a few low halves are passed over.
-  const auto size = static_cast<std::uint32_t>(run.size);
-  const std::uint32_t uneven = -size % size;
-
+  std::int64_t surpluses[kBlock];
+  for (std::size_t lane = 0; lane < kBlock; ++lane) {
+    const std::uint64_t drawn = draw_independent_bits(generator, run, rows + (lane * stride));
+    surpluses[lane] = static_cast<std::int64_t>(drawn) - counts[lane];
+  }
+  alignas(64) std::uint32_t slots[kSlotsAtOnce];
+  std::size_t used = kSlotsAtOnce;
   for (std::size_t lane = 0; lane < kBlock; ++lane, rows += stride) {
-    const std::uint64_t drawn = draw_independent_bits(generator, run, rows);
-    const bool too_few = drawn < counts[lane];
-    const std::uint64_t surplus_is_control = too_few ? ~std::uint64_t{0} : 0;
-    for (std::uint64_t left = too_few ? counts[lane] - drawn : drawn - counts[lane]; left != 0;) {
-      if (used == kNumbers) [[unlikely]] {
-        fill(generator, buffer, kNumbers / 2);
+    const std::uint64_t surplus_is_control = surpluses[lane] < 0 ? ~std::uint64_t{0} : 0;
+    for (auto left = static_cast<std::uint64_t>(__builtin_llabs(surpluses[lane])); left != 0;) {
+      if (used == kSlotsAtOnce) [[unlikely]] {
+        draw_slots(generator, static_cast<std::uint32_t>(run.size), slots);
         used = 0;
       }
-      const auto number = load<std::uint32_t>(reinterpret_cast<const char*>(buffer) + (4 * used++));
-      const std::uint64_t product = std::uint64_t{number} * size;
-      if (static_cast<std::uint32_t>(product) < uneven) [[unlikely]] {
-        continue;
-      }
-      const std::uint64_t slot = product >> 32;
+      const std::uint32_t slot = slots[used++];
       const std::uint64_t moves = ((rows[slot / 64] ^ surplus_is_control) >> (slot % 64)) & 1;
       rows[slot / 64] ^= moves << (slot % 64);
       left -= moves;

@@ -18,6 +18,25 @@ constexpr std::size_t kBlock = 64;
 // The floats in the widest vector. Arrays of floats are padded to a multiple of it.
 constexpr std::size_t kFloatPadding = 16;
 constexpr std::size_t kLargestGroup = 4096;
+// Up to here an overlap, or the rounding of a sum, fits in a byte.
+constexpr std::size_t kMostShortUnits = 256;
+
+// Word w of row r is words[r * row_stride + w * word_stride].
+struct Rows {
+  std::uint64_t* words;
+  std::size_t n_words;
+  std::size_t row_stride;
+  std::size_t word_stride;
+};
+
+// Every way to treat a row's first 15 units, ordered by the number t of them that are treated.
+struct Tails {
+  static constexpr std::size_t kUnits = 15;
+  // Each pattern stands for this many of the 2^15 numbers: 5 C(15, 7) is 98% of them.
+  static constexpr std::uint64_t kCopies = 5;
+  std::uint32_t ranges[kUnits + 1];     // The patterns with t: 2^16 * the last + 1, + the first.
+  std::uint16_t changes[1U << kUnits];  // Each pattern XOR its own index.
+};
 
 // Eight xoshiro256++ generators side by side, and a SplitMix64 state for rare redraws.
 struct Generator {
@@ -47,21 +66,29 @@ struct Run {
   unsigned digits;
 };
 
-// How the screens read a coordinate whose values were scaled and rounded to integers.
-struct Rounding {
-  float margin;  // The most that rounding can have moved a sum.
-  float step;    // What one unit of the sum adds to the coordinate; 0 for a limit.
-  float bound;   // The largest sum that passes, margin aside.
+// A coordinate that was scaled and rounded to bytes. Each field holds its byte four times, which a
+// vector can load without a shuffle.
+struct ByteRounding {
+  std::uint32_t margin;  // The most that rounding can have moved a sum.
+  std::uint32_t bound;   // For a limit, the largest sum that passes, margin aside.
 };
 
-// For rows of one or two words: sums modulo 256, read from a table for each four slots.
+// For short rows: sums modulo 256, read from a table for each four slots.
 struct ByteScreen {
   const std::uint8_t* tables;  // [coordinate][2 * n_bytes][16]
-  const Rounding* roundings;
+  const ByteRounding* roundings;
+  std::size_t n_limits;  // These coordinates come first.
   std::size_t n_coordinates;
   std::size_t n_bytes;
   std::uint16_t budget;  // The cutoff in the units of the sums; under 2^15.
   bool squares;
+};
+
+// A coordinate that was scaled and rounded to wider integers.
+struct Rounding {
+  float margin;
+  float step;  // What one unit of the sum adds to the score's coordinate; 0 for a limit.
+  float bound;
 };
 
 // For any rows: sums modulo 2^16 or 2^32. One of the two arrays is null.
@@ -113,19 +140,23 @@ struct Kernel {
   void (*overlaps)(const std::uint64_t* a, std::size_t n_a, const std::uint64_t* b, std::size_t n_b,
                    std::size_t words, std::int32_t* out, std::size_t stride);
 
+  // Adds 1 to counts[overlap] for each pair of a row from `rows` and one of the at most kBlock in
+  // `block`. Requires at most kMostShortUnits, and overlaps under 256.
+  void (*count_overlaps)(const std::uint64_t* block, std::size_t n_block, const std::uint64_t* rows,
+                         std::size_t n_rows, std::size_t n_units, std::uint64_t* counts);
+
   // drawing.hpp
 
   // Writes n random words, and up to 7 more.
   void (*fill)(Generator& generator, std::uint64_t* out, std::size_t n);
-  // Writes n uniform rows of at most 128 units, and up to 7 more.
-  void (*draw_by_rejection)(Generator& generator, std::size_t n_units, std::size_t n_treated,
-                            std::uint64_t* rows, std::size_t n);
+  // Writes n uniform rows of 16 to 512 units, and up to 7 more. Requires a row stride of 1.
+  void (*draw_by_rejection)(Generator& generator, const Tails& tails, std::size_t n_units,
+                            std::size_t n_treated, Rows rows, std::size_t n);
   // Makes a uniform choice in each group and lane; slot s goes to bit s % 16 of out[s / 16].
   void (*draw_by_selection)(Generator& generator, const Group* groups, std::size_t n_groups,
                             const Plane* extras, Plane* out);
-  // Joins four planes for each word of the row at rows + l * stride, for each lane l.
-  void (*planes_to_rows)(const Plane* planes, std::size_t words, std::uint64_t* rows,
-                         std::size_t stride);
+  // Joins four planes into each word of a block of rows.
+  void (*planes_to_rows)(const Plane* planes, Rows rows);
   // Sets counts[l] uniformly chosen bits of the run at rows + l * stride, for each lane l.
   void (*draw_by_flipping)(Generator& generator, const Run& run, const std::uint32_t* counts,
                            std::uint64_t* rows, std::size_t stride);
@@ -133,12 +164,12 @@ struct Kernel {
   // screening.hpp
 
   // Lists in order the rows that may pass, of n that fill whole blocks, and counts them.
-  // Null where the instruction set has no fast table lookup.
-  std::size_t (*screen_bytes)(const ByteScreen& screen, const std::uint64_t* rows,
-                              std::size_t words, std::size_t n, std::uint32_t* live);
+  // Requires a row stride of 1. Null where the instruction set has no fast table lookup.
+  std::size_t (*screen_bytes)(const ByteScreen& screen, Rows rows, std::size_t n,
+                              std::uint32_t* live);
   // Narrows such a list of n rows. `scratch` holds n floats.
-  std::size_t (*screen_sums)(const SumScreen& screen, const std::uint64_t* rows, std::size_t words,
-                             std::size_t n, std::uint32_t* live, float* scratch);
+  std::size_t (*screen_sums)(const SumScreen& screen, Rows rows, std::size_t n, std::uint32_t* live,
+                             float* scratch);
 
   // switching.hpp
 

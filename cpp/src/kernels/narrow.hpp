@@ -16,7 +16,14 @@ U8 zip_high(U8 a, U8 b) {
             a[12], b[12], a[13], b[13], a[14], b[14], a[15], b[15]};
 }
 
-U64 swap_neighbours(U64 words) { return U64{words[1], words[0]}; }
+U64 lookup_words(const std::uint32_t* table, U64 indices) {
+  const auto entry = [table](std::uint64_t index) {
+    return table[index % 16] & -std::uint64_t{index < 16};
+  };
+  return U64{entry(indices[0]), entry(indices[1])};
+}
+
+U64 multiply_halves(U64 a, U64 b) { return (a & 0xffffffff) * (b & 0xffffffff); }
 
 std::uint64_t nonzero(U8 bytes) {
   // The product moves the low bit of each byte to its own place in the top byte.
@@ -29,12 +36,12 @@ std::uint32_t at_most(F32 values, float limit) {
   return sum_of<std::uint32_t>(as<U32>(values <= limit) & U32{1, 2, 4, 8});
 }
 
-std::size_t store_where_key_is_bit(std::uint64_t* out, U64 words, U64 keys) {
-  const std::size_t first = keys[0] < 2 ? 1 : 0;
-  out[0] = words[0];
-  out[first] = words[1];
-  return first + (keys[1] < 2 ? 1 : 0);
+unsigned below(U64 a, U64 b) {
+  const U64 signs = (a - b) >> 63;
+  return static_cast<unsigned>(signs[0] | (signs[1] << 1));
 }
+
+U64 compress(U64 words, unsigned chosen) { return U64{words[~chosen & 1], words[1]}; }
 
 }  // namespace
 }  // namespace rerand

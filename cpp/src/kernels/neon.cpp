@@ -13,8 +13,10 @@ U8 lookup(const std::uint8_t* table, U8 indices) {
   return as<U8>(vqtbl1q_u8(vld1q_u8(table), as<uint8x16_t>(indices)));
 }
 
-U64 count_bits(U64 words) {
-  return as<U64>(vpaddlq_u32(vpaddlq_u16(vpaddlq_u8(vcntq_u8(as<uint8x16_t>(words))))));
+U8 count_in_bytes(U8 bytes) { return as<U8>(vcntq_u8(as<uint8x16_t>(bytes))); }
+
+U64 sum_bytes(U8 bytes) {
+  return as<U64>(vpaddlq_u32(vpaddlq_u16(vpaddlq_u8(as<uint8x16_t>(bytes)))));
 }
 
 }  // namespace

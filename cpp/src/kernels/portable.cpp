@@ -15,13 +15,17 @@ U8 lookup(const std::uint8_t* table, U8 indices) {
   return found;
 }
 
-U64 count_bits(U64 words) {
-  words -= (words >> 1) & 0x5555555555555555;
-  words = (words & 0x3333333333333333) + ((words >> 2) & 0x3333333333333333);
-  words = (words + (words >> 4)) & 0x0f0f0f0f0f0f0f0f;
-  words += words >> 8;
-  words += words >> 16;
-  return (words + (words >> 32)) & 0x7f;
+U8 count_in_bytes(U8 bytes) {
+  auto counts = as<U64>(bytes);
+  counts -= (counts >> 1) & 0x5555555555555555;
+  counts = (counts & 0x3333333333333333) + ((counts >> 2) & 0x3333333333333333);
+  return as<U8>((counts + (counts >> 4)) & 0x0f0f0f0f0f0f0f0f);
+}
+
+U64 sum_bytes(U8 bytes) {
+  auto sums = as<U64>((as<U16>(bytes) & 0xff) + (as<U16>(bytes) >> 8));
+  sums += sums >> 16;
+  return (sums + (sums >> 32)) & 0xffff;
 }
 
 }  // namespace

@@ -11,79 +11,94 @@
 namespace rerand {
 namespace {
 
-// Turns kBytes rows into vectors that each hold the same four bits of every row. A round of zips
-// rotates the bits of a byte's address by one place, so four rounds exchange row and column.
-template <std::size_t RowWords>
-void split_into_nibbles(const std::uint64_t* rows, U8 (&nibbles)[16 * RowWords]) {
-  constexpr std::size_t kVectors = 8 * RowWords;
-  U8 bytes[kVectors];
-  for (std::size_t v = 0; v < kVectors; ++v) {
-    bytes[v] = load<U8>(rows + (v * kWords));
+// Turns one word of kBytes rows into vectors that each hold the same four bits of every row. A
+// round of zips rotates the bits of a byte's address by one, so four exchange row and column.
+inline void split_into_nibbles(const std::uint64_t* words, U8* nibbles) {
+  U8 bytes[8];
+  for (std::size_t v = 0; v < 8; ++v) {
+    bytes[v] = load<U8>(words + (v * kWords));
   }
 #pragma GCC unroll 4
   for (int round = 0; round < 4; ++round) {
-    U8 zipped[kVectors];
-    for (std::size_t v = 0; v < kVectors / 2; ++v) {
-      zipped[2 * v] = zip_low(bytes[v], bytes[v + (kVectors / 2)]);
-      zipped[(2 * v) + 1] = zip_high(bytes[v], bytes[v + (kVectors / 2)]);
+    U8 zipped[8];
+    for (std::size_t v = 0; v < 4; ++v) {
+      zipped[2 * v] = zip_low(bytes[v], bytes[v + 4]);
+      zipped[(2 * v) + 1] = zip_high(bytes[v], bytes[v + 4]);
     }
-    for (std::size_t v = 0; v < kVectors; ++v) {
+    for (std::size_t v = 0; v < 8; ++v) {
       bytes[v] = zipped[v];
     }
   }
-  for (std::size_t v = 0; v < kVectors; ++v) {
+  for (std::size_t v = 0; v < 8; ++v) {
     nibbles[2 * v] = bytes[v] & 15;
     nibbles[(2 * v) + 1] = as<U8>(as<U16>(bytes[v]) >> 4) & 15;
   }
 }
 
 // The row that split_into_nibbles puts in a lane.
-template <std::size_t RowWords>
-std::size_t row_in_lane(std::size_t lane) {
-  constexpr std::size_t kRowsIn16 = 2 / RowWords;
-  const std::size_t vector = lane % 16 / kRowsIn16;
-  return (vector * kWords / RowWords) + (lane / 16 * kRowsIn16) + (lane % kRowsIn16);
+inline unsigned row_in_lane(unsigned lane) {
+  return (lane % 16 / 2 * unsigned{kWords}) + (lane / 16 * 2) + (lane % 2);
 }
 
-// A bit for each lane that may pass. One lookup adds four units for every row in the vector.
-inline std::uint64_t passing_lanes(const ByteScreen& screen, const U8* nibbles) {
-  const U16 spent = U16{} + static_cast<std::uint16_t>(screen.budget + 1);
+// Calls use(k, lower bounds on the size of coordinate k) from `k` to `end`. One lookup adds four
+// units for every row in the vector, and Count coordinates share each load of the rows.
+template <std::size_t Count, typename Use>
+void bound_coordinates(const ByteScreen& screen, const U8* nibbles, std::size_t k, std::size_t end,
+                       Use use) {
+  const std::size_t stride = 32 * screen.n_bytes;
+  for (; k + Count <= end; k += Count) {
+    const std::uint8_t* table = screen.tables + (k * stride);
+    U8 sums[Count] = {};
+    for (std::size_t byte = 0; byte < screen.n_bytes; ++byte, table += 32) {
+      for (std::size_t c = 0; c < Count; ++c) {
+        sums[c] += lookup(table + (c * stride), nibbles[2 * byte]) +
+                   lookup(table + (c * stride) + 16, nibbles[(2 * byte) + 1]);
+      }
+    }
+    for (std::size_t c = 0; c < Count; ++c) {
+      const auto margin = repeated<U8>(screen.roundings[k + c].margin);
+      use(k + c, greater(lesser(sums[c], -sums[c]), margin) - margin);
+    }
+  }
+  if constexpr (Count > 1) {
+    bound_coordinates<Count / 2>(screen, nibbles, k, end, use);
+  }
+}
+
+// A bit for each lane that may pass.
+template <bool Squares>
+std::uint64_t passing_lanes(const ByteScreen& screen, const U8* nibbles, U16 spent) {
+  U8 failed{};
+  bound_coordinates<4>(screen, nibbles, 0, screen.n_limits, [&](std::size_t k, U8 least) {
+    failed |= as<U8>(least > repeated<U8>(screen.roundings[k].bound));
+  });
   U16 even{};
   U16 odd{};
-  U8 past_limit{};
-  const std::uint8_t* table = screen.tables;
-  for (std::size_t k = 0; k < screen.n_coordinates; ++k) {
-    U8 sums{};
-    for (std::size_t byte = 0; byte < screen.n_bytes; ++byte, table += 32) {
-      sums += lookup(table, nibbles[2 * byte]) + lookup(table + 16, nibbles[(2 * byte) + 1]);
-    }
-    const Rounding& rounding = screen.roundings[k];
-    const U8 margin = U8{} + static_cast<std::uint8_t>(rounding.margin);
-    const U8 least = greater(lesser(sums, -sums), margin) - margin;
-    if (rounding.step == 0) {
-      past_limit |= as<U8>(least > static_cast<std::uint8_t>(rounding.bound));
-      continue;
-    }
+  const auto add_to_score = [&](std::size_t /*k*/, U8 least) {
     const U16 low = as<U16>(least) & 0xff;
     const U16 high = as<U16>(least) >> 8;
-    even = lesser(even + (screen.squares ? low * low : low), spent);
-    odd = lesser(odd + (screen.squares ? high * high : high), spent);
-  }
-  const U16 affordable = (as<U16>(even != spent) & 0x00ff) | (as<U16>(odd != spent) & 0xff00);
-  return nonzero(as<U8>(affordable) & ~past_limit);
+    even = lesser(even + (Squares ? low * low : low), spent);
+    odd = lesser(odd + (Squares ? high * high : high), spent);
+  };
+  bound_coordinates<4>(screen, nibbles, screen.n_limits, screen.n_coordinates, add_to_score);
+  // Below `spent` the difference is negative, and sets the top bit.
+  const U16 affordable = ((even - spent) >> 15) | ((odd - spent) & 0x8000);
+  return nonzero(as<U8>(affordable) & ~failed);
 }
 
-template <std::size_t RowWords>
-std::size_t screen_rows(const ByteScreen& screen, const std::uint64_t* rows, std::size_t n,
-                        std::uint32_t* live) {
+template <bool Squares>
+std::size_t screen_rows(const ByteScreen& screen, Rows rows, std::size_t n, std::uint32_t* live) {
+  const U16 spent = U16{} + static_cast<std::uint16_t>(screen.budget + 1);
   std::size_t n_live = 0;
   for (std::size_t first = 0; first < n; first += kBytes) {
-    U8 nibbles[16 * RowWords];
-    split_into_nibbles<RowWords>(rows + (first * RowWords), nibbles);
+    U8 nibbles[kMostShortUnits / 4];
+    for (std::size_t w = 0; w < rows.n_words; ++w) {
+      split_into_nibbles(rows.words + (w * rows.word_stride) + first, nibbles + (16 * w));
+    }
     std::uint64_t passing = 0;
-    for (auto lanes = passing_lanes(screen, nibbles); lanes != 0; lanes &= lanes - 1) {
-      const auto lane = static_cast<std::size_t>(__builtin_ctzll(lanes));
-      passing |= std::uint64_t{1} << row_in_lane<RowWords>(lane);
+    for (auto lanes = passing_lanes<Squares>(screen, nibbles, spent); lanes != 0;
+         lanes &= lanes - 1) {
+      passing |= std::uint64_t{1} << row_in_lane(static_cast<unsigned>(__builtin_ctzll(lanes)));
     }
     for (; passing != 0; passing &= passing - 1) {
       const auto row = static_cast<std::size_t>(__builtin_ctzll(passing));
@@ -93,9 +108,9 @@ std::size_t screen_rows(const ByteScreen& screen, const std::uint64_t* rows, std
   return n_live;
 }
 
-inline std::size_t screen_bytes(const ByteScreen& screen, const std::uint64_t* rows,
-                                std::size_t words, std::size_t n, std::uint32_t* live) {
-  return (words == 1 ? screen_rows<1> : screen_rows<2>)(screen, rows, n, live);
+inline std::size_t screen_bytes(const ByteScreen& screen, Rows rows, std::size_t n,
+                                std::uint32_t* live) {
+  return (screen.squares ? screen_rows<true> : screen_rows<false>)(screen, rows, n, live);
 }
 
 // Rows that share each load of a coordinate.
@@ -103,16 +118,16 @@ constexpr std::size_t kRowsAtOnce = 4;
 
 // The sizes of the wrapped sums of one coordinate.
 template <typename Lane, typename Vector>
-void wrapped_sizes(const Lane* column, const std::uint64_t* const (&rows)[kRowsAtOnce],
-                   std::size_t words, float (&sizes)[kRowsAtOnce]) {
+void wrapped_sizes(const Lane* column, const Rows& rows,
+                   const std::uint64_t* const (&some)[kRowsAtOnce], float (&sizes)[kRowsAtOnce]) {
   constexpr std::size_t kLanes = kBytes / sizeof(Lane);
   Vector sums[kRowsAtOnce] = {};
-  for (std::size_t w = 0; w < words; ++w) {
+  for (std::size_t at = 0; at < rows.n_words * rows.word_stride; at += rows.word_stride) {
 #pragma GCC unroll 16
     for (std::size_t v = 0; v < 64 / kLanes; ++v, column += kLanes) {
       const auto values = load<Vector>(column);
       for (std::size_t r = 0; r < kRowsAtOnce; ++r) {
-        sums[r] = add_where(sums[r], rows[r] + w, v, values);
+        sums[r] = add_where(sums[r], some[r] + at, v, values);
       }
     }
   }
@@ -124,19 +139,19 @@ void wrapped_sizes(const Lane* column, const std::uint64_t* const (&rows)[kRowsA
 
 // Takes one coordinate at a time, since most candidates fail on the first few.
 template <typename Lane, typename Vector>
-std::size_t screen_columns(const SumScreen& screen, const Lane* column, const std::uint64_t* rows,
-                           std::size_t words, std::size_t n, std::uint32_t* live, float* scores) {
+std::size_t screen_columns(const SumScreen& screen, const Lane* column, Rows rows, std::size_t n,
+                           std::uint32_t* live, float* scores) {
   __builtin_memset(scores, 0, n * sizeof *scores);
-  for (std::size_t k = 0; k < screen.n_coordinates && n > 0; ++k, column += 64 * words) {
+  for (std::size_t k = 0; k < screen.n_coordinates && n > 0; ++k, column += 64 * rows.n_words) {
     const Rounding rounding = screen.roundings[k];
     std::size_t kept = 0;
     for (std::size_t first = 0; first < n; first += kRowsAtOnce) {
       const std::uint64_t* some[kRowsAtOnce];
       for (std::size_t r = 0; r < kRowsAtOnce; ++r) {
-        some[r] = rows + (live[lesser(first + r, n - 1)] * words);
+        some[r] = rows.words + (live[lesser(first + r, n - 1)] * rows.row_stride);
       }
       float sizes[kRowsAtOnce];
-      wrapped_sizes<Lane, Vector>(column, some, words, sizes);
+      wrapped_sizes<Lane, Vector>(column, rows, some, sizes);
       for (std::size_t r = 0; r < lesser(kRowsAtOnce, n - first); ++r) {
         const float least = greater(sizes[r], rounding.margin) - rounding.margin;
         const float size = least * rounding.step;
@@ -152,13 +167,12 @@ std::size_t screen_columns(const SumScreen& screen, const Lane* column, const st
   return n;
 }
 
-inline std::size_t screen_sums(const SumScreen& screen, const std::uint64_t* rows,
-                               std::size_t words, std::size_t n, std::uint32_t* live,
-                               float* scratch) {
+inline std::size_t screen_sums(const SumScreen& screen, Rows rows, std::size_t n,
+                               std::uint32_t* live, float* scratch) {
   if (screen.wide != nullptr) {
-    return screen_columns<std::uint32_t, U32>(screen, screen.wide, rows, words, n, live, scratch);
+    return screen_columns<std::uint32_t, U32>(screen, screen.wide, rows, n, live, scratch);
   }
-  return screen_columns<std::uint16_t, U16>(screen, screen.narrow, rows, words, n, live, scratch);
+  return screen_columns<std::uint16_t, U16>(screen, screen.narrow, rows, n, live, scratch);
 }
 
 }  // namespace

@@ -27,8 +27,9 @@ U32 add_where(U32 sums, const std::uint64_t* bits, std::size_t index, U32 values
   return add_masked<std::uint32_t>(sums, bits, index, values);
 }
 
-bool any_above(U16 values, std::uint16_t limit) { return nonzero(as<U8>(values > limit)) != 0; }
+bool any_above(U16 values, U16 limit) { return nonzero(as<U8>(values > limit)) != 0; }
 
+U64 parity(U64 a, U64 b, U64 c) { return a ^ b ^ c; }
 U64 majority(U64 a, U64 b, U64 c) { return (a & b) | ((a ^ b) & c); }
 
 }  // namespace

@@ -2,11 +2,12 @@
 //
 // Each instruction set has one source file. It sets the width, includes this header, defines the
 // primitives declared below, and includes algorithms.hpp. All of that has internal linkage and
-// uses no template of the standard library, so no code is shared between instruction sets.
+// uses no code of the standard library, so no code is shared between instruction sets.
 #pragma once
 
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "rows of bits are read as bytes");
 
@@ -31,23 +32,29 @@ inline U8 lookup(const std::uint8_t* table, U8 indices);
 // The first or last eight bytes of a and b in each 16, taken in turn.
 inline U8 zip_low(U8 a, U8 b);
 inline U8 zip_high(U8 a, U8 b);
-// The number of bits set in each word.
-inline U64 count_bits(U64 words);
+// table[index] for each word, or 0 for an index of 16 or more.
+inline U64 lookup_words(const std::uint32_t* table, U64 indices);
+// The number of bits set in each byte, and the sum of the bytes of each word.
+inline U8 count_in_bytes(U8 bytes);
+inline U64 sum_bytes(U8 bytes);
+// The full products of the words' lower halves.
+inline U64 multiply_halves(U64 a, U64 b);
 // A bit for each byte that is not zero.
 inline std::uint64_t nonzero(U8 bytes);
 // A bit for each lane that is at most `limit`.
 inline std::uint32_t at_most(F32 values, float limit);
 // Whether some lane is above `limit`.
-inline bool any_above(U16 values, std::uint16_t limit);
-// Stores side by side the words whose key is 0 or 1, and counts them. May write a whole vector.
-inline std::size_t store_where_key_is_bit(std::uint64_t* out, U64 words, U64 keys);
+inline bool any_above(U16 values, U16 limit);
+// A bit for each word of a that is below that of b. Both must be under 2^31.
+inline unsigned below(U64 a, U64 b);
+// Moves the words whose bit is set to the front.
+inline U64 compress(U64 words, unsigned chosen);
 // Adds the lanes of `values` whose bit is set, in the vector's worth of bits numbered `index`.
 inline U16 add_where(U16 sums, const std::uint64_t* bits, std::size_t index, U16 values);
 inline U32 add_where(U32 sums, const std::uint64_t* bits, std::size_t index, U32 values);
-// Exchanges the two words in each 16.
-inline U64 swap_neighbours(U64 words);
-// The bits that at least two of the three have.
+// The bits that at least two of the three have, and those that an odd number have.
 inline U64 majority(U64 a, U64 b, U64 c);
+inline U64 parity(U64 a, U64 b, U64 c);
 
 template <typename To, typename From>
 To as(From from) {
@@ -76,18 +83,24 @@ T greater(T a, T b) {
   return a > b ? a : b;
 }
 
+// Four bytes over and over. From memory this is a plain load, unlike a repeat of fewer bytes.
+template <typename Vector>
+Vector repeated(std::uint32_t bytes) {
+  return as<Vector>(U32{} + bytes);
+}
+
 // Combines all lanes of type Lane, by halves.
 template <typename Lane, typename Vector, typename Combine>
 Lane reduce(Vector vector, Combine combine) {
-  if constexpr (sizeof(Vector) == sizeof(Lane)) {
-    return vector[0];
+  constexpr std::size_t kHalf = sizeof(Vector) / sizeof(Lane) / 2;
+  if constexpr (kHalf == 1) {
+    return static_cast<Lane>(combine(vector[0], vector[1]));
   } else {
     using Half [[gnu::vector_size(sizeof(Vector) / 2)]] = Lane;
-    struct Halves {
-      Half low, high;
+    const auto fold = [&]<std::size_t... Lanes>(std::index_sequence<Lanes...>) {
+      return combine(Half{vector[Lanes]...}, Half{vector[kHalf + Lanes]...});
     };
-    const auto halves = as<Halves>(vector);
-    return reduce<Lane>(combine(halves.low, halves.high), combine);
+    return reduce<Lane>(fold(std::make_index_sequence<kHalf>()), combine);
   }
 }
 
@@ -100,7 +113,9 @@ inline float least_of(F32 vector) {
   return reduce<float>(vector, [](auto a, auto b) { return lesser(a, b); });
 }
 
-// The number of bits set in each byte.
+inline U64 count_bits(U64 words) { return sum_bytes(count_in_bytes(as<U8>(words))); }
+
+// One way to write count_in_bytes.
 inline U8 count_by_table(U8 bytes) {
   static constexpr std::uint8_t kCounts[] = {0, 1, 1, 2, 1, 2, 2, 3, 1, 2, 2, 3, 2, 3, 3, 4};
   return lookup(kCounts, bytes & 15) + lookup(kCounts, as<U8>(as<U16>(bytes) >> 4) & 15);

@@ -42,11 +42,11 @@ Scanner::Scanner(const Layout& layout, const Balance& balance, SumLimits limits)
 void Scanner::scan_chunk(const Candidates& candidates, Stretch stretch, double cutoff,
                          const Kernel& kernel, Room& room, Hits& found) const {
   candidates.make_chunk(stretch.begin / layout_->chunk_rows(), kernel, room.chunk);
-  const Word* slots = room.chunk.rows.data();
+  const Rows slots = room.chunk.rows();
   const std::size_t n_live = screen_.sift(kernel, slots, room.live.data(), room.scratch.data());
   Word* row = room.row.data();
   for (std::size_t i = 0; i < n_live && stretch.begin + room.live[i] < stretch.end; ++i) {
-    layout_->to_units(slots + (room.live[i] * layout_->words()), row);
+    layout_->to_units(slots, room.live[i], row);
     if (layout_->space().mirrored()) {
       to_stored_form(row, balance_->n_units());
     }

@@ -54,6 +54,7 @@ Screen::Screen(const Layout& layout, const Balance& balance, const SumLimits& li
   }
   sums_.roundings = column_roundings_.data();
   sums_.squares = bytes_.squares = balance.squares();
+  bytes_.n_limits = limits.size();
   bytes_.n_bytes = divide_up<std::size_t>(balance.n_units(), 8);
 }
 
@@ -84,7 +85,7 @@ void Screen::round_columns(AlignedVector<Lane>& columns) {
 }
 
 void Screen::add_table(const Coordinate& coordinate, double scale) {
-  std::array<double, 128> values{};
+  std::array<double, kMostShortUnits> values{};
   for (std::size_t unit = 0; unit < balance_->n_units(); ++unit) {
     values[layout_->slot_of(unit)] = coordinate.at(unit) * scale;
   }
@@ -106,10 +107,12 @@ void Screen::add_table(const Coordinate& coordinate, double scale) {
     rounded_up += most_up;
     rounded_down += most_down;
   }
+  const auto four_times = [](double byte) {
+    return static_cast<std::uint32_t>(std::min(byte, 255.0)) * 0x01010101;
+  };
   table_roundings_.push_back(
-      {.margin = static_cast<float>(std::ceil(std::max(rounded_up, rounded_down) + 1e-6)),
-       .step = coordinate.is_limit ? 0.0F : 1.0F,
-       .bound = static_cast<float>(std::min(coordinate.bound * scale, 255.0))});
+      {.margin = four_times(std::ceil(std::max(rounded_up, rounded_down) + 1e-6)),
+       .bound = four_times(coordinate.is_limit ? coordinate.bound * scale : 0)});
 }
 
 void Screen::aim(double cutoff) {
@@ -117,7 +120,7 @@ void Screen::aim(double cutoff) {
   const double radius = (squares ? std::sqrt(cutoff) : cutoff) / balance_->deviation();
   sums_.n_coordinates = coordinates_.size() - (std::isinf(cutoff) ? balance_->n_coordinates() : 0);
   sums_.cutoff = generous(squares ? radius * radius : radius, coordinates_.size());
-  if (layout_->words() > 2) {
+  if (balance_->n_units() > kMostShortUnits) {
     return;
   }
   constexpr double kLargestBudget = 32000;
@@ -136,15 +139,15 @@ void Screen::aim(double cutoff) {
   bytes_.budget = static_cast<std::uint16_t>(generous(squares ? reach * reach : reach));
 }
 
-std::size_t Screen::sift(const Kernel& kernel, const Word* rows, std::uint32_t* live,
+std::size_t Screen::sift(const Kernel& kernel, Rows rows, std::uint32_t* live,
                          float* scratch) const {
   std::size_t n = layout_->chunk_rows();
   if (bytes_.n_coordinates > 0 && kernel.screen_bytes != nullptr) {
-    n = kernel.screen_bytes(bytes_, rows, layout_->words(), n, live);
+    n = kernel.screen_bytes(bytes_, rows, n, live);
   } else {
     std::iota(live, live + n, 0);
   }
-  return kernel.screen_sums(sums_, rows, layout_->words(), n, live, scratch);
+  return kernel.screen_sums(sums_, rows, n, live, scratch);
 }
 
 }  // namespace rerand

@@ -24,8 +24,7 @@ class Screen {
 
   // Lists the rows of a chunk that may pass, in order, and counts them.
   // `live` and `scratch` have room for each row.
-  std::size_t sift(const Kernel& kernel, const Word* rows, std::uint32_t* live,
-                   float* scratch) const;
+  std::size_t sift(const Kernel& kernel, Rows rows, std::uint32_t* live, float* scratch) const;
 
  private:
   // A column of the limits or of the balance, divided by its deviation.
@@ -53,7 +52,7 @@ class Screen {
   SumScreen sums_{};
 
   std::vector<std::uint8_t> tables_;
-  std::vector<Rounding> table_roundings_;
+  std::vector<ByteRounding> table_roundings_;
   ByteScreen bytes_{};
 };
 
