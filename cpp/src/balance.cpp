@@ -106,7 +106,7 @@ std::vector<double> Balance::scores(const Bitsets& rows, const Context& context)
   const auto score_rows = [&](std::size_t begin, std::size_t end, const Worker& /*worker*/) {
     std::vector<double> sums(n_coordinates());
     for (std::size_t row = begin; row < end; ++row) {
-      sum_treated(rows[row], coordinates_.view(), sums.data());
+      sum_treated(context.kernel(), rows[row], coordinates_.view(), sums.data());
       all[row] = score(sums.data());
     }
   };

@@ -17,7 +17,9 @@ Matrix<double> treated_sums(const Bitsets& rows, MatrixView<double> values,
                             const Context& context) {
   require(values.rows == rows.n_units(), "the values must have a row for each unit.");
   Matrix<double> sums(rows.size(), values.columns);
-  const auto sum_row = [&](std::size_t row) { sum_treated(rows[row], values, sums[row]); };
+  const auto sum_row = [&](std::size_t row) {
+    sum_treated(context.kernel(), rows[row], values, sums[row]);
+  };
   parallel_each(context, rows.size(), values.rows * values.columns, sum_row, kWholeJob);
   return sums;
 }

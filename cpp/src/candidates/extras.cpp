@@ -17,6 +17,8 @@ namespace {
 // random number can resolve. Dropping such totals keeps the tables to O(sqrt(strata)) entries.
 constexpr double kNegligible = 1e-25;
 
+constexpr std::size_t kMostTabledStrata = 256;
+
 struct Class {
   double odds;
   std::vector<std::size_t> strata;
@@ -137,6 +139,14 @@ Extras::Extras(const Space& space) : n_extra_(space.n_extra()), bits_(space.stra
     return;
   }
   const double factor = centring_factor(classes, n_extra_);
+  if (n_flexible <= kMostTabledStrata) {
+    std::vector<double> chances;
+    for (const auto& [odds, strata] : classes) {
+      chances.insert(chances.end(), strata.size(), factor * odds / (1 + (factor * odds)));
+    }
+    patterns_.emplace(chances, n_extra_);
+    return;
+  }
   Chances later;
   for (auto each = classes.rbegin(); each != classes.rend(); ++each) {
     const Chances own = binomial(each->strata.size(), factor * each->odds);
@@ -150,6 +160,10 @@ Extras::Extras(const Space& space) : n_extra_(space.n_extra()), bits_(space.stra
 
 void Extras::draw(const Kernel& kernel, Generator& generator, Plane* planes) const {
   if (classes_.empty()) {
+    return;
+  }
+  if (patterns_) {
+    patterns_->draw(kernel, generator, planes);
     return;
   }
   std::array<std::uint32_t, kBlock> left{};

@@ -3,8 +3,10 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <vector>
 
+#include "candidates/pattern_tables.hpp"
 #include "kernels/kernel.hpp"
 #include "rerand/space.hpp"
 
@@ -14,6 +16,7 @@ namespace rerand {
 // the number of assignments it allows. One more treated multiplies that number by the stratum's
 // odds, (size - count) / (count + 1). So strata with equal odds form a class; each class draws its
 // total, given what the classes before it left; and within a class the choice is uniform.
+// A few strata in several classes are drawn faster, with the same chances, from tables.
 class Extras {
  public:
   explicit Extras(const Space& space);
@@ -47,6 +50,7 @@ class Extras {
   std::size_t n_choice_planes_ = 0;
   std::vector<std::uint32_t> bits_;
   std::vector<Group> classes_;
+  std::optional<PatternTables> patterns_;
   std::vector<Step> steps_;  // For each class but the last, which takes what is left.
 };
 

@@ -31,7 +31,7 @@ Tails make_tails() noexcept {
   Tails tails{};
   std::array<std::uint32_t, Tails::kUnits + 1> next{};
   for (std::uint32_t t = 0, first = 0, ways = 1; t <= Tails::kUnits; ++t) {
-    tails.ranges[t] = ((first + ways) << 16) + first;
+    tails.ranges[t] = (ways << 16) + first;
     next[t] = first;
     first += ways;
     ways = ways * (std::uint32_t{Tails::kUnits} - t) / (t + 1);

@@ -5,6 +5,7 @@
 #include "kernels/drawing.hpp"
 #include "kernels/kernel.hpp"
 #include "kernels/screening.hpp"
+#include "kernels/summing.hpp"
 #include "kernels/switching.hpp"
 
 namespace rerand {
@@ -24,6 +25,7 @@ constexpr Kernel make_kernel(const char* name) noexcept {
       .draw_by_flipping = draw_by_flipping,
       .screen_bytes = kFastLookup ? screen_bytes : nullptr,
       .screen_sums = screen_sums,
+      .sum_treated = sum_treated,
       .combine = combine,
       .best_swaps = best_swaps,
       .nearest = nearest,

@@ -33,28 +33,27 @@ inline bool pack(const std::uint8_t* bytes, std::size_t n, std::uint64_t* row) {
 
 // Adds a and b to the bits of `low`, and returns the carries.
 inline U64 carry_save(U64& low, U64 a, U64 b) {
-  const U64 carries = majority(low, a, b);
+  const U64 carries = majority(a, b, low);
   low = parity(low, a, b);
   return carries;
 }
 
 // Long rows go through Harley and Seal's adder, which counts only one vector in eight
 // (Mula, Kurz and Lemire, "Faster population counts using AVX2 instructions", 2018).
-inline std::uint64_t count_shared(const std::uint64_t* a, const std::uint64_t* b,
-                                  std::size_t words) {
+[[gnu::always_inline]] inline std::uint64_t count_shared(const std::uint64_t* a,
+                                                         const std::uint64_t* b,
+                                                         std::size_t words) {
   std::size_t w = 0;
-  const auto next = [&] {
-    w += kWords;
-    return load<U64>(a + w - kWords) & load<U64>(b + w - kWords);
-  };
   U64 counts{};
   if (words >= 16 * kWords) {
     U64 ones{};
     U64 twos{};
     U64 fours{};
     const auto add_two = [&] {
-      const U64 first = next();
-      return carry_save(ones, first, next());
+      const U64 first = load<U64>(a + w) & load<U64>(b + w);
+      const U64 second = load<U64>(a + w + kWords) & load<U64>(b + w + kWords);
+      w += 2 * kWords;
+      return carry_save(ones, first, second);
     };
     const auto add_four = [&] {
       const U64 first = add_two();
@@ -66,8 +65,8 @@ inline std::uint64_t count_shared(const std::uint64_t* a, const std::uint64_t* b
     }
     counts = (counts << 3) + (count_bits(fours) << 2) + (count_bits(twos) << 1) + count_bits(ones);
   }
-  while (w + kWords <= words) {
-    counts += count_bits(next());
+  for (; w + kWords <= words; w += kWords) {
+    counts += count_bits(load<U64>(a + w) & load<U64>(b + w));
   }
   std::uint64_t total = words < kWords ? 0 : sum_of<std::uint64_t>(counts);
   for (; w < words; ++w) {
@@ -82,9 +81,14 @@ inline std::uint64_t count_row(const std::uint64_t* row, std::size_t words) {
 
 inline void overlaps(const std::uint64_t* a, std::size_t n_a, const std::uint64_t* b,
                      std::size_t n_b, std::size_t words, std::int32_t* out, std::size_t stride) {
-  for (std::size_t i = 0; i < n_a; ++i, a += words, out += stride) {
+  // A few rows of `a` stay in the first-level cache while those of `b` stream past.
+  const std::size_t band = 1 + (2560 / words);
+  for (std::size_t first = 0; first < n_a; first += band) {
     for (std::size_t j = 0; j < n_b; ++j) {
-      out[j] = static_cast<std::int32_t>(count_shared(a, b + (j * words), words));
+      for (std::size_t i = first; i < lesser(first + band, n_a); ++i) {
+        const std::uint64_t shared = count_shared(a + (i * words), b + (j * words), words);
+        out[(i * stride) + j] = static_cast<std::int32_t>(shared);
+      }
     }
   }
 }

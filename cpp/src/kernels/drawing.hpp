@@ -66,6 +66,7 @@ void draw_rows_by_rejection(Generator& generator, const Tails& tails, std::size_
   __builtin_memcpy(ranges, tails.ranges, sizeof ranges);
   Streams streams(generator);
   std::size_t kept = 0;
+#pragma GCC unroll 2
   while (kept < n) {
     for (std::size_t part = 0; part < kParts; ++part) {
       U64 words[Words];
@@ -82,9 +83,8 @@ void draw_rows_by_rejection(Generator& generator, const Tails& tails, std::size_
         counts += count_in_bytes(as<U8>(word));
       }
       const U64 range = lookup_words(ranges, n_treated - sum_bytes(counts));
-      const U64 index = (range & 0xffff) + pick;
-      const unsigned chosen = below(index, range >> 16);
-      words[0] |= index;
+      const unsigned chosen = below(pick, range >> 16);
+      words[0] |= (range + pick) & kTail;
 #pragma GCC unroll 8
       for (std::size_t w = 0; w < Words; ++w) {
         store(rows.words + (w * rows.word_stride) + kept, compress(words[w], chosen));

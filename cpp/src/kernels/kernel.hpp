@@ -1,7 +1,8 @@
 // The inner loops, as a table of functions for each instruction set.
 //
 // Every kernel gives the same design. The drawing and counting loops work in integers, on lanes
-// that are numbered alike at any vector width. The others only screen: they may pass too much but
+// that are numbered alike at any vector width. Sums are
+// added in one order. The rest only screen: they may pass too much but
 // never too little, and portable code makes the decision.
 //
 // This header holds plain data alone. An inline function here would be compiled once for each
@@ -34,7 +35,7 @@ struct Tails {
   static constexpr std::size_t kUnits = 15;
   // Each pattern stands for this many of the 2^15 numbers: 5 C(15, 7) is 98% of them.
   static constexpr std::uint64_t kCopies = 5;
-  std::uint32_t ranges[kUnits + 1];     // The patterns with t: 2^16 * the last + 1, + the first.
+  std::uint32_t ranges[kUnits + 1];     // The patterns with t: 2^16 * how many, + the first.
   std::uint16_t changes[1U << kUnits];  // Each pattern XOR its own index.
 };
 
@@ -107,11 +108,11 @@ struct SwapVisitor {
   void* self;
 };
 
-// Swapping treated i for control j changes a score by distances[i][j] + pull[j] - pull[i].
+// Swapping treated i for control j changes a score by distances[i][j] + push[i] - push[j].
 struct SwapTable {
   const float* distances;  // [unit][stride], symmetric; infinite where a swap is not allowed.
   std::size_t stride;
-  const float* pull;    // [stride]
+  const float* push;    // [stride]
   const float* barred;  // [stride]: 0 for a control, otherwise infinite.
   const std::uint32_t* treated;
   std::size_t n_treated;
@@ -170,6 +171,12 @@ struct Kernel {
   // Narrows such a list of n rows. `scratch` holds n floats.
   std::size_t (*screen_sums)(const SumScreen& screen, Rows rows, std::size_t n, std::uint32_t* live,
                              float* scratch);
+
+  // summing.hpp
+
+  // Writes the sum of each column of `values`, [unit][n_columns], over the units that are set.
+  void (*sum_treated)(const std::uint64_t* row, std::size_t words, const double* values,
+                      std::size_t n_columns, double* sums);
 
   // switching.hpp
 

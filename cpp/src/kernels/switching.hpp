@@ -9,15 +9,30 @@ namespace {
 
 constexpr float kInfinity = __builtin_inff();
 
+// Takes Width vectors at a time from `at` while it can.
+template <std::size_t Width>
+void combine_from(std::size_t at, const float* columns, std::size_t stride, const float* weights,
+                  std::size_t n, float* out) {
+  for (; at + (Width * kFloats) <= stride; at += Width * kFloats) {
+    F32 sums[Width] = {};
+    const float* column = columns + at;
+    for (std::size_t k = 0; k < n; ++k, column += stride) {
+      for (std::size_t v = 0; v < Width; ++v) {
+        sums[v] += load<F32>(column + (v * kFloats)) * weights[k];
+      }
+    }
+    for (std::size_t v = 0; v < Width; ++v) {
+      store(out + at + (v * kFloats), sums[v]);
+    }
+  }
+  if constexpr (Width > 1) {
+    combine_from<Width - 1>(at, columns, stride, weights, n, out);
+  }
+}
+
 inline void combine(const float* columns, std::size_t stride, const float* weights, std::size_t n,
                     float* out) {
-  for (std::size_t at = 0; at < stride; at += kFloats) {
-    F32 sums{};
-    for (std::size_t k = 0; k < n; ++k) {
-      sums += load<F32>(columns + (k * stride) + at) * weights[k];
-    }
-    store(out + at, sums);
-  }
+  combine_from<4>(0, columns, stride, weights, n, out);
 }
 
 // For the entering units in a strip of Width vectors, stores the lowest change that any leaving
@@ -28,16 +43,19 @@ F32 scan_strip(const SwapTable& table, std::size_t first) {
   for (F32& vector : lowest) {
     vector = F32{} + kInfinity;
   }
+  const float* strip = table.distances + first;
+#pragma GCC unroll 2
   for (std::size_t t = 0; t < table.n_treated; ++t) {
     const std::size_t leaving = table.treated[t];
-    const float* distances = table.distances + (leaving * table.stride) + first;
+    const float* distances = strip + (leaving * table.stride);
+
     for (std::size_t v = 0; v < Width; ++v) {
-      lowest[v] = lesser(lowest[v], load<F32>(distances + (v * kFloats)) - table.pull[leaving]);
+      lowest[v] = lesser(lowest[v], load<F32>(distances + (v * kFloats)) + table.push[leaving]);
     }
   }
   F32 overall = F32{} + kInfinity;
   for (std::size_t v = 0, at = first; v < Width; ++v, at += kFloats) {
-    const F32 changes = lowest[v] + (load<F32>(table.pull + at) + load<F32>(table.barred + at));
+    const F32 changes = lowest[v] + (load<F32>(table.barred + at) - load<F32>(table.push + at));
     store(table.scratch + at, changes);
     overall = lesser(overall, changes);
   }
@@ -79,8 +97,8 @@ inline void best_swaps(const SwapTable& table, float margin, SwapVisitor visitor
   for_units_at_most(table.stride, lowest_changes, limit, [&](std::uint32_t entering) {
     const float* distances = table.distances + (entering * table.stride);
     const auto changes = [&](std::size_t at) {
-      const F32 change = load<F32>(distances + at) - load<F32>(table.pull + at);
-      return load<F32>(table.barred + at) == 0 ? F32{} + kInfinity : change + table.pull[entering];
+      const F32 change = load<F32>(distances + at) + load<F32>(table.push + at);
+      return load<F32>(table.barred + at) == 0 ? F32{} + kInfinity : change - table.push[entering];
     };
     for_units_at_most(table.stride, changes, limit, [&](std::uint32_t leaving) {
       visitor.visit(visitor.self, leaving, entering);

@@ -36,7 +36,7 @@ struct Descent {
   explicit Descent(const typename Screen::Shared& shared) : walk(*shared.balance), screen(shared) {}
 
   void run(Word* row, std::uint64_t seed, const Kernel& kernel, const Worker& worker) {
-    walk.start(row, seed);
+    walk.start(row, seed, kernel);
     screen.start(walk);
     for (screen.offer_best(walk, kernel, worker); walk.step();
          screen.offer_best(walk, kernel, worker)) {

@@ -18,6 +18,7 @@ TableScreen::Shared::Shared(const Space& space, const Balance& scoring, const Co
     : balance(&scoring),
       stride(round_up(space.n_units(), kFloatPadding)),
       longest(longest_unit(scoring)),
+      per_deviation(1 / scoring.deviation()),
       columns(scoring.n_coordinates() * stride),
       distances(space.n_units() * stride, kNoSwap) {
   const std::size_t n = space.n_units();
@@ -46,7 +47,7 @@ TableScreen::Shared::Shared(const Space& space, const Balance& scoring, const Co
 TableScreen::TableScreen(const Shared& shared)
     : shared_(&shared),
       weights_(shared.balance->n_coordinates()),
-      pull_(shared.stride),
+      push_(shared.stride),
       barred_(shared.stride),
       scratch_(shared.stride),
       places_(shared.balance->n_units()) {}
@@ -62,21 +63,21 @@ void TableScreen::start(const Walk& walk) {
 }
 
 void TableScreen::offer_best(Walk& walk, const Kernel& kernel, const Worker& /*worker*/) {
-  const Balance& balance = *shared_->balance;
-  const double twice = 2 / balance.deviation();
+  const double per_deviation = shared_->per_deviation;
   for (std::size_t k = 0; k < weights_.size(); ++k) {
-    weights_[k] = static_cast<float>(twice * walk.sums()[k]);
+    weights_[k] = static_cast<float>(-2 * per_deviation * walk.sums()[k]);
   }
   kernel.combine(shared_->columns.data(), shared_->stride, weights_.data(), weights_.size(),
-                 pull_.data());
+                 push_.data());
   // A change adds terms of total size at most 4 R (R + |s|), for R the longest unit, and each has
   // been rounded fewer than K + 8 times. Two changes are compared, so the error counts twice.
-  const double size =
-      4 * shared_->longest * (shared_->longest + scaled_length(balance, walk.score()));
+  // 2 |s| is at most 1 + |s|^2, which needs no square root.
+  const double twice_length = 1 + (walk.score() * per_deviation * per_deviation);
+  const double size = 2 * shared_->longest * ((2 * shared_->longest) + twice_length);
   const double margin = 2 * static_cast<double>(weights_.size() + 8) * 0x1p-24 * size;
   const SwapTable table{.distances = shared_->distances.data(),
                         .stride = shared_->stride,
-                        .pull = pull_.data(),
+                        .push = push_.data(),
                         .barred = barred_.data(),
                         .treated = treated_.data(),
                         .n_treated = treated_.size(),

@@ -26,6 +26,7 @@ class TableScreen {
     const Balance* balance;
     std::size_t stride;
     double longest;
+    double per_deviation;
     AlignedVector<float> columns;
     AlignedVector<float> distances;
   };
@@ -39,7 +40,7 @@ class TableScreen {
  private:
   const Shared* shared_;
   AlignedVector<float> weights_;
-  AlignedVector<float> pull_;
+  AlignedVector<float> push_;
   AlignedVector<float> barred_;
   AlignedVector<float> scratch_;
   std::vector<std::uint32_t> treated_;

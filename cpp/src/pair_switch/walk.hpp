@@ -26,10 +26,10 @@ class Walk {
       : balance_(&balance), sums_(balance.n_coordinates()), trial_(balance.n_coordinates()) {}
 
   // The walk changes `row` as it goes. `seed` breaks ties.
-  void start(Word* row, std::uint64_t seed) {
+  void start(Word* row, std::uint64_t seed, const Kernel& kernel) {
     row_ = row;
     seed_ = seed;
-    sum_treated(row, balance_->coordinates().view(), sums_.data());
+    sum_treated(kernel, row, balance_->coordinates().view(), sums_.data());
     score_ = best_score_ = balance_->score(sums_.data());
   }
 

@@ -31,8 +31,11 @@ SumLimits::SumLimits(const Space& space, Limits limits) {
   columns_ = side_by_side(columns, std::vector<double>(columns.size(), factor), space.n_units());
 }
 
-bool SumLimits::allow(const Word* row, double* sums) const {
-  sum_treated(row, columns_.view(), sums);
+bool SumLimits::allow(const Kernel& kernel, const Word* row, double* sums) const {
+  if (bounds_.empty()) {
+    return true;
+  }
+  sum_treated(kernel, row, columns_.view(), sums);
   for (std::size_t k = 0; k < bounds_.size(); ++k) {
     if (std::abs(sums[k]) > bounds_[k]) {
       return false;

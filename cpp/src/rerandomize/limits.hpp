@@ -22,7 +22,7 @@ class SumLimits {
   [[nodiscard]] const std::vector<double>& bounds() const { return bounds_; }
 
   // `sums` is room for size() numbers.
-  [[nodiscard]] bool allow(const Word* row, double* sums) const;
+  [[nodiscard]] bool allow(const Kernel& kernel, const Word* row, double* sums) const;
 
  private:
   Matrix<double> columns_;

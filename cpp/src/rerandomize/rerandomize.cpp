@@ -127,7 +127,8 @@ class Rerandomizer::Search {
   Scanner& scanner() { return limited_ ? *limited_ : unlimited_; }
 
   // The hits that a pool already has, and the number of candidates that they come from.
-  std::pair<Hits, std::uint64_t> known_hits(const Pool& pool, double bound) {
+  std::pair<Hits, std::uint64_t> known_hits(const Pool& pool, double bound,
+                                            const Context& context) {
     if (!pool.covers(bound)) {
       return {Hits(balance_->n_units()), 0};
     }
@@ -135,7 +136,7 @@ class Rerandomizer::Search {
     const SumLimits& limits = scanner().limits();
     std::vector<double> sums(limits.size());
     found.keep_if([&](const Hit& hit, const Word* row) {
-      return hit.score <= bound && (sums.empty() || limits.allow(row, sums.data()));
+      return hit.score <= bound && limits.allow(context.kernel(), row, sums.data());
     });
     return {std::move(found), pool.scanned()};
   }
@@ -147,7 +148,7 @@ class Rerandomizer::Search {
     const std::uint64_t most = most_draws();
     RowSet kept(balance_->n_units(), wanted_);
     Tally tally{.exhaustive = false, .cutoff = cutoff, .examined = fewest, .accepted = 0};
-    for (auto [found, next] = known_hits(best_draws_, bound);;) {
+    for (auto [found, next] = known_hits(best_draws_, bound, context);;) {
       for (std::size_t i = 0; i < found.size(); ++i) {
         const std::uint64_t position = found.hits[i].position;
         if (kept.size() < wanted_ && position < most) {
@@ -183,7 +184,7 @@ class Rerandomizer::Search {
   SearchResult enumerate(double cutoff, const Context& context) {
     const double bound = balance_->with_ties(cutoff);
     const std::uint64_t n = everything_.size();
-    auto [kept, next] = known_hits(best_of_all_, bound);
+    auto [kept, next] = known_hits(best_of_all_, bound, context);
     std::uint64_t accepted = kept.size();
     while (next < n) {
       const std::uint64_t length =

@@ -50,9 +50,9 @@ void Scanner::scan_chunk(const Candidates& candidates, Stretch stretch, double c
     if (layout_->space().mirrored()) {
       to_stored_form(row, balance_->n_units());
     }
-    sum_treated(row, balance_->coordinates().view(), room.sums.data());
+    sum_treated(kernel, row, balance_->coordinates().view(), room.sums.data());
     const double score = balance_->score(room.sums.data());
-    if (score <= cutoff && limits_.allow(row, room.sums.data())) {
+    if (score <= cutoff && limits_.allow(kernel, row, room.sums.data())) {
       found.hits.push_back({.position = stretch.begin + room.live[i], .score = score});
       found.rows.push_back(row);
     }

@@ -1,0 +1,58 @@
+// The exact sums on which decisions rest. They are additions alone, in one order at any width.
+#pragma once
+
+#include "kernels/vectors.hpp"
+
+namespace rerand {
+namespace {
+
+// Sums Width columns in registers. Each word starts a fresh sum, which keeps rounding small and
+// lets the CPU overlap one word with the next.
+template <std::size_t Width>
+void sum_columns(const std::uint64_t* row, std::size_t words, const double* values,
+                 std::size_t stride, double* sums) {
+  // A narrow vector wastes nothing on the few columns that are usual.
+  constexpr std::size_t kLanes = kBytes > 16 ? 4 : 2;
+  using Doubles [[gnu::vector_size(kLanes * sizeof(double))]] = double;
+  constexpr std::size_t kVectors = Width / kLanes;
+  constexpr std::size_t kFirstSingle = kVectors * kLanes;
+  for (std::size_t k = 0; k < Width; ++k) {
+    sums[k] = 0;
+  }
+  for (std::size_t w = 0; w < words; ++w) {
+    const double* first = values + (64 * w * stride);
+    Doubles vectors[kVectors + 1] = {};
+    double singles[kLanes] = {};
+    for (std::uint64_t word = row[w]; word != 0; word &= word - 1) {
+      const double* unit = first + (static_cast<unsigned>(__builtin_ctzll(word)) * stride);
+      for (std::size_t v = 0; v != kVectors; ++v) {
+        vectors[v] += load<Doubles>(unit + (v * kLanes));
+      }
+      for (std::size_t k = kFirstSingle; k != Width; ++k) {
+        singles[k - kFirstSingle] += unit[k];
+      }
+    }
+    for (std::size_t v = 0; v != kVectors; ++v) {
+      store(sums + (v * kLanes), load<Doubles>(sums + (v * kLanes)) + vectors[v]);
+    }
+    for (std::size_t k = kFirstSingle; k != Width; ++k) {
+      sums[k] += singles[k - kFirstSingle];
+    }
+  }
+}
+
+inline void sum_treated(const std::uint64_t* row, std::size_t words, const double* values,
+                        std::size_t n_columns, double* sums) {
+  static constexpr decltype(&sum_treated) kByWidth[] = {
+      sum_columns<1>,  sum_columns<2>,  sum_columns<3>,  sum_columns<4>,
+      sum_columns<5>,  sum_columns<6>,  sum_columns<7>,  sum_columns<8>,
+      sum_columns<9>,  sum_columns<10>, sum_columns<11>, sum_columns<12>,
+      sum_columns<13>, sum_columns<14>, sum_columns<15>, sum_columns<16>};
+  for (std::size_t k = 0; k < n_columns; k += 16) {
+    kByWidth[lesser<std::size_t>(16, n_columns - k) - 1](row, words, values + k, n_columns,
+                                                         sums + k);
+  }
+}
+
+}  // namespace
+}  // namespace rerand
