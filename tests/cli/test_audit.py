@@ -27,7 +27,7 @@ def test_only_the_sealed_report_names_units(cli):
     cli.out(
         "design examples/wisconsin_counties.csv --id county --size 1000 --seed 1 --out t.rerand"
     )
-    cli.out("audit t --report sealed.html --public-report public.html")
+    cli.out("audit t.rerand --report sealed.html --public-report public.html")
     assert "MILWAUKEE" in Path("sealed.html").read_text("utf-8")
     assert "MILWAUKEE" not in Path("public.html").read_text("utf-8")
 

@@ -14,7 +14,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from rerand._cli.messages import printable
-from rerand._design.save import _replacing
+from rerand._files import replacing
 from rerand._tables import escape_cell
 
 
@@ -58,7 +58,7 @@ def write_csv(rows: Iterable[Sequence[object]], path: str | None) -> None:
         (quoted if has_separator else plain).writerow(safe)
     text = buffer.getvalue()
     if path is not None:
-        with _replacing(path) as file:
+        with replacing(path) as file:
             # Without the mark, Excel reads accents in the local code page.
             file.write((b"" if text.isascii() else codecs.BOM_UTF8) + text.encode())
         return

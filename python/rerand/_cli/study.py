@@ -10,8 +10,8 @@ from contextlib import contextmanager
 
 from rerand._cli import inputs, output
 from rerand._cli.parser import Parser, path, whole
-from rerand._design.save import _replacing
 from rerand._errors import require
+from rerand._files import replacing
 from rerand._study import study
 from rerand._study.samples import DISTRIBUTIONS
 
@@ -68,7 +68,7 @@ def run(args: argparse.Namespace) -> None:
         rows = [list(table[0]), *(list(row.values()) for row in table)]
         output.write_csv(rows, outputs.claim(args.out))
     if args.plot:
-        with _replacing(outputs.claim(args.plot)) as file:
+        with replacing(outputs.claim(args.plot)) as file:
             result.plot().savefig(file, format=kind, dpi=200)
     if args.json:
         output.show_json({"settings": result.settings, "table": table})
