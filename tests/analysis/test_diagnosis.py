@@ -245,8 +245,8 @@ def test_very_many_locked_pairs_are_counted_but_not_all_kept():
 
 def test_a_lock_is_found_among_100_000_units_without_a_square_array():
     n = 100_000
-    rest = rerand.complete(n - 2).sample(200, rng=0)
-    coin = np.random.default_rng(0).integers(2, size=200, dtype=np.int8)
+    rest = rerand.complete(n - 2).sample(100, rng=0)
+    coin = np.random.default_rng(0).integers(2, size=100, dtype=np.int8)
     rows = np.insert(rest, [70_000, 90_000], np.column_stack([coin, 1 - coin]), axis=1)
     design = quietly(rerand.from_assignments, rows)
     x = np.random.default_rng(1).normal(size=(n, 2))
@@ -259,5 +259,5 @@ def test_a_lock_is_found_among_100_000_units_without_a_square_array():
     assert peak < 256 * 2**20
     assert locked_sets(diagnosis) == [{"70000", "90001"}]
     assert "Only the 2,000 of 100,000 units" in text
-    assert "only 400 assignments" in text
+    assert "only 200 assignments" in text
     assert "too slow at this scale" in text

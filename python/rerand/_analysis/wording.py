@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rerand._analysis.locks import LOCKED
 from rerand._design.advice import furthest_off
 
 if TYPE_CHECKING:
@@ -94,7 +93,7 @@ def _outliers(diagnosis: Diagnosis, name_units: bool) -> str:
         f"{unit_name(unit.id)} (leverage {unit.leverage:.2f}, on {printable(unit.column)})"
         for unit in outliers[:_MOST_NAMED]
     ]
-    subject = "The outlier is" if len(outliers) == 1 else "The outliers are"
+    subject = "The one outlier is" if len(outliers) == 1 else "The outliers are"
     return f"{subject} {series(named, len(outliers))}."
 
 
@@ -103,13 +102,14 @@ def _locks(diagnosis: Diagnosis, name_units: bool) -> str:
     if count == 0:
         return ""
     opening = f"{_count(count, 'pair')} of units {'is' if count == 1 else 'are'} locked"
+    opening += ", so that the arm of one unit all but gives away the other's"
     if not name_units:
-        return f"{opening}, sharing an arm under {LOCKED:.0%} or over {1 - LOCKED:.0%} of the time."
+        return f"{opening}."
     named = [
         f"{unit_name(first)} and {unit_name(second)} {_how_often(chance)}"
         for first, second, chance in diagnosis.locked_pairs[:_MOST_NAMED]
     ]
-    return f"{opening}{', most of all' * (count > _MOST_NAMED)}: {'; '.join(named)}."
+    return f"{opening}{'. Most of all' * (count > _MOST_NAMED)}: {'; '.join(named)}."
 
 
 def _how_often(chance: float) -> str:

@@ -11,7 +11,9 @@ from rerand import _core
 from rerand._design.blocked import BlockedDesign
 from rerand._design.design import Design
 
-_TOLERANCE = 1e-7
+# On the residual. The eigenvalue's own error is about the square of this.
+_TOLERANCE = 1e-4
+
 # Steps times units times rows. Only a very large design stops short of the tolerance.
 _WORK = 10**10
 _FEWEST_STEPS, _MOST_STEPS = 24, 200

@@ -12,8 +12,8 @@ from typing import Any
 
 from rerand._analysis.diagnosis import diagnose
 from rerand._design.design import Design
-from rerand._design.save import _replacing
 from rerand._errors import require
+from rerand._files import replacing
 
 
 def report(
@@ -47,5 +47,5 @@ def report(
     from rerand._report.page import render
 
     # Opening first refuses a bad path before the work. Ids may hold lone surrogates.
-    with _replacing(os.fsdecode(path)) as file:
+    with replacing(path) as file:
         file.write(render(diagnosis, public).encode("utf-8", "backslashreplace"))

@@ -23,7 +23,7 @@ from matplotlib.ticker import MaxNLocator
 from rerand._report.distributions import Histogram
 from rerand._report.same_arm import SameArm
 
-BLUE, ORANGE, INK, GREY = "#1f5fa8", "#c2500a", "#1d2430", "#dde1e6"
+BLUE, ORANGE, INK, GREY = "#1f5fa8", "#c2500a", "#1d2430", "#9a9a9a"
 _CELL_PIXELS = 24  # A PDF viewer blurs a picture with one pixel for each cell.
 
 

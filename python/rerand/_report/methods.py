@@ -100,7 +100,7 @@ def recipe_rows(design: Design, public: bool) -> list[tuple[str, str]]:
         settings["n_treated"] = f"a count for each of {len(counts):,} strata"
     rows = [
         ("Method", recipe["method"]),
-        *((f"Setting {name}", value) for name, value in settings.items()),
+        *((f"Setting: {name}", value) for name, value in settings.items()),
         *((label, recipe[key]) for key, label in _RECIPE_LABELS.items()),
     ]
     return [(label, _text(label, value)) for label, value in rows if value is not None]
@@ -114,4 +114,4 @@ def _text(label: str, value: Any) -> str:
     # Counts are for reading; seeds and settings are for typing in again, so they stay whole.
     if label.startswith("Assignments"):
         return f"{value:,}" if value < 10**21 else f"about {value:.2e}".replace("+", "")
-    return str(value)
+    return f"{value:.6g}" if label == _RECIPE_LABELS["cutoff"] else str(value)

@@ -45,7 +45,9 @@ def render(diagnosis: Diagnosis, public: bool) -> str:
         headline=wording.headline(diagnosis),
         grounds=wording.grounds(diagnosis),
         cautions=wording.cautions(diagnosis, name_units),
+        advice=_advice(diagnosis, name_units),
         findings=wording.findings(diagnosis, name_units),
+        stratified=len(design._strata.counts) > 1,
         n_locked=diagnosis._locks.count,
         locked_below=LOCKED,
         balance=_balance(diagnosis, reference, public),
@@ -55,6 +57,18 @@ def render(diagnosis: Diagnosis, public: bool) -> str:
         not_tried=display.not_tried(diagnosis),
         paragraph=methods.paragraph(design),
         recipe=methods.recipe_rows(design, public),
+    )
+
+
+def _advice(diagnosis: Diagnosis, name_units: bool) -> str:
+    """Name the best balanced of the safe remedies, if possible one that keeps every unit."""
+    safe = [remedy for remedy in diagnosis.remedies if remedy.spread <= wording.HIGH_SPREAD]
+    if not (diagnosis.risky and safe):
+        return ""
+    best = min(safe, key=lambda remedy: (remedy.kind == "set_aside", remedy.mean_imbalance))
+    return (
+        f"One remedy is to {best._describe(name_units)}. When tried, it gave a variation of "
+        f"{best.spread:.1%} and a mean imbalance of {number(best.mean_imbalance)}."
     )
 
 

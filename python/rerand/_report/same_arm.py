@@ -41,7 +41,8 @@ def same_arm(diagnosis: Diagnosis) -> SameArm:
     """Return the picture of all units, or of those that matter most."""
     design, pairs = diagnosis._design, diagnosis._locks.pairs
     strata = design._strata.index
-    ranked = by_leverage(diagnosis._leverage)
+    all_fit = design.n_units <= MOST_SHOWN
+    ranked = np.arange(design.n_units) if all_fit else by_leverage(diagnosis._leverage)
     reasons = ["those in the most firmly locked pairs"] if pairs else []
     if isinstance(design, BlockedDesign) and strata.any():
         # Only whole strata show such a design's pattern.
