@@ -93,4 +93,8 @@ if(RERAND_TESTS)
   add_subdirectory(tests/cpp)
 endif()
 
+if(PROJECT_IS_TOP_LEVEL AND NOT SKBUILD)
+  add_subdirectory(benchmarks)
+endif()
+
 include(cmake/install.cmake)

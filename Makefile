@@ -10,7 +10,7 @@ pip_install := $(python) -m pip install --quiet --no-compile --disable-pip-versi
 
 # Folders are listed too, so that adding or removing a file is noticed.
 core_files := CMakeLists.txt $(shell find cmake cpp tests/cpp)
-cpp_files := $(shell find cpp examples tests -name '*.[ch]pp')
+cpp_files := $(shell find benchmarks cpp examples tests -name '*.[ch]pp')
 
 .PHONY: demo test lint bench paper dist check-all core sanitize cpp-example clean
 .DELETE_ON_ERROR:
@@ -23,6 +23,8 @@ test: core .venv/has-test
 
 bench: core .venv/has-test
 	$(python) -m pytest benchmarks
+	$(cmake) --build build/release --target random_bits
+	build/release/benchmarks/random_bits
 
 paper: core .venv/has-report
 	$(python) examples/reproduce_paper.py
