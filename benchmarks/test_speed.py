@@ -1,9 +1,9 @@
 """Whole calls of rerand on each kernel, beside the same work in NumPy."""
 
-import baselines
 import numpy as np
 import pytest
 
+import baselines
 import rerand
 
 pytestmark = pytest.mark.benchmark(min_rounds=3, max_time=1.0, calibration_precision=1)
