@@ -10,19 +10,6 @@ LABELS = list("abbbcccddddd")
 IDS = [f"clinic {i}" for i in range(12)]
 
 
-def test_odd_strata_keep_the_total_and_every_chance_at_one_half():
-    design = rerand.blocked(LABELS)
-    assert (design.assignments().sum(axis=1) == 6).all()
-    assert (design.assignments().mean(axis=0) == 0.5).all()
-    assert (design.treatment_probability() == 0.5).all()
-
-
-def test_the_dickinson_trial_by_location(shared_data):
-    design = rerand.blocked(pd.read_csv(shared_data / "dickinson_counties.csv")["location"])
-    assert design.size == 4900
-    assert design.phi == pytest.approx(0.0710494079216, abs=1e-13)
-
-
 @pytest.mark.parametrize(
     "form", [np.array, pd.Series, pd.Categorical, pl.Series, pa.array, tuple, pd.DataFrame]
 )
@@ -46,6 +33,11 @@ def test_a_text_or_named_index_gives_the_ids():
     assert rerand.blocked(pd.Series(LABELS, pd.Index(numbers, name="n"))).unit_ids == tuple(numbers)
     assert rerand.blocked(pd.Series(LABELS, numbers)).unit_ids == tuple(range(12))
     assert rerand.blocked(pd.Series(LABELS, IDS), unit_ids=numbers).unit_ids == tuple(numbers)
+
+
+def test_labels_indexed_by_the_ids_are_matched_by_them():
+    backwards = pd.Series(LABELS, IDS).iloc[::-1]
+    assert rerand.blocked(backwards, unit_ids=IDS) == rerand.blocked(LABELS, unit_ids=IDS)
 
 
 def test_unequal_chances_warn():

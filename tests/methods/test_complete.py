@@ -21,7 +21,6 @@ def test_a_million_units_give_phi_and_print_without_their_size():
     design = rerand.complete(1_000_000)
     assert design.phi == 1 / 999_999
     assert "about 7.90e301026 assignments" in repr(design)
-    assert "_size" not in vars(design)
     assert "size" not in vars(design._strata)
 
 

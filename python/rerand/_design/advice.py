@@ -41,8 +41,10 @@ def warn_if_chances_differ(design: Design) -> None:
     """Warn where a unit's chance of treatment is not its share."""
     if (worst := furthest_off(design)) is not None:
         share, chances = design.n_treated / design.n_units, design.treatment_probability()
+        is_searched = design._covariates is not None
+        others = ", a looser rule, or optimize()" if is_searched else " in every stratum"
         warn(
             f"the units' chances of treatment run from {chances.min():.2f} to {chances.max():.2f}, "
             f"against a share of {share:.2f}; unit {design.unit_ids[worst]!r} is furthest off. "
-            "The difference in means may be biased. Use equal arms, a looser rule, or optimize()."
+            f"The difference in means may be biased. Use equal arms{others}."
         )

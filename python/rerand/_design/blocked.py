@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from rerand import _core
 from rerand._design import blocked_record
 from rerand._design.blocked_moments import BlockedMoments
-from rerand._design.counting import count_assignments, count_pairs
+from rerand._design.counting import count_pairs
 from rerand._design.design import Design
 from rerand._runtime import check_memory, running
 
@@ -22,7 +22,7 @@ class BlockedDesign(Design):
 
     @property
     def size(self) -> int:
-        return self._size
+        return self._strata.size
 
     @property
     def mirrored(self) -> bool:
@@ -47,10 +47,6 @@ class BlockedDesign(Design):
     def uniqueness_counts(self) -> NDArray[Any]:
         length = min(self.n_treated, self.n_units - self.n_treated) + 1
         return count_pairs(self._strata.kinds(), self._strata.n_extra, length)
-
-    @cached_property
-    def _size(self) -> int:
-        return count_assignments(self._strata.kinds(), self._strata.n_extra)
 
     @cached_property
     def _moments(self) -> BlockedMoments:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import os
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,7 @@ class Design(ABC):
         self._units = units
         self._strata = strata
         self._covariates = covariates
-        self._recipe = recipe
+        self._given_recipe = recipe
 
     def __setattr__(self, name: str, value: object) -> None:
         if not name.startswith("_"):
@@ -63,6 +64,12 @@ class Design(ABC):
     def recipe(self) -> dict[str, Any]:
         """How the design was made: the method, settings, seed, counts, checksum and version."""
         return copy.deepcopy(self._recipe)
+
+    @cached_property
+    def _recipe(self) -> dict[str, Any]:
+        # The checksum waits until it is read, since it takes longer than a small search.
+        checksum = None if self._covariates is None else self._covariates._checksum
+        return self._given_recipe | {"checksum": checksum}
 
     @property
     @abstractmethod

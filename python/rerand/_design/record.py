@@ -41,7 +41,7 @@ def make_recipe(
         "possible": possible,
         "examined": examined,
         "accepted": accepted,
-        "checksum": covariates._checksum if covariates is not None else None,
+        "checksum": None,  # `Design._recipe` fills it in.
         "version": _core.__version__,
         "stream": STREAM_VERSION,
     }

@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import math
-import reprlib
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rerand import _checks, _core
+from rerand._design.counting import count_assignments, log_binomial
 from rerand._design.units import Units
 from rerand._errors import listing, unknown_name
-from rerand._tables import Covariates
 
 TreatedCounts = int | Mapping[Any, int] | None
+
+# Fewer units have under 10**300 subsets of any kind.
+_ALWAYS_MODEST = 997
+_LARGEST_CACHED = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +56,7 @@ class Strata:
         """How many of the flexible strata have one more treated."""
         return self.n_treated - int(self.counts.sum())
 
-    @property
+    @cached_property
     def mirrored(self) -> bool:
         """Whether the mirror of an allowed assignment is allowed too."""
         halved = bool((2 * self.counts + self.flexible == self.sizes).all())
@@ -70,109 +73,58 @@ class Strata:
 
     @cached_property
     def size(self) -> int:
-        """The exact number of assignments, which takes seconds at a million units."""
-        # The coefficient of x**n_extra in the product of (C(n, k) + C(n, k + 1) x) over strata.
-        fixed, ways, extra = 1, [1], self.n_extra
-        for (n, k, flexible), copies in self.kinds().items():
-            low, high = math.comb(n, k), math.comb(n, k + 1) if flexible else 0
-            if not flexible:
-                fixed *= low**copies
-                continue
-            common = math.gcd(low, high)
-            fixed *= common**copies
-            ways = _times_binomial(ways, low // common, high // common, copies, extra)
-        return fixed * ways[extra]
+        """The exact number of assignments, which takes a second at a million units."""
+        return count_assignments(self.kinds(), self.n_extra)
 
     def size_if_modest(self) -> int | None:
         """Return the number of assignments, or None where it is over 10**300."""
-        digits = 0.0
+        if len(self.index) < _ALWAYS_MODEST:
+            return self.size
+        # A lower bound spares the exact count where that would be long.
+        at_least = log_binomial(int(self.flexible.sum()), self.n_extra)
         for (n, k, flexible), copies in self.kinds().items():
-            fewest = min(_log_comb(n, k), _log_comb(n, k + flexible))
-            digits += copies * fewest / math.log(10)
-        digits += _log_comb(int(self.flexible.sum()), self.n_extra) / math.log(10)
-        return None if digits > 301 or self.size > 10**300 else self.size
-
-
-def _log_comb(n: int, k: int) -> float:
-    return math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
-
-
-def _times_binomial(polynomial: list[int], a: int, b: int, power: int, degree: int) -> list[int]:
-    """Multiply by (a + b x)**power, and drop the terms past `degree`."""
-    product = [0] * (min(len(polynomial) - 1 + power, degree) + 1)
-    term = a**power
-    for i in range(min(power, degree) + 1):
-        for j, coefficient in enumerate(polynomial[: len(product) - i]):
-            product[i + j] += term * coefficient
-        term = term * (power - i) * b // ((i + 1) * a)
-    return product
-
-
-def column_names(strata: Any, n_units: int) -> list[str] | None:
-    """Return the columns that `strata` names, or None where it gives labels."""
-    if isinstance(strata, str):
-        return [strata]
-    is_list = isinstance(strata, list | tuple) and 0 < len(strata) < n_units
-    return list(strata) if is_list and all(isinstance(name, str) for name in strata) else None
-
-
-def stratum_labels(strata: Any, n_units: int, covariates: Covariates | None) -> Sequence[Hashable]:
-    """Return a label for each unit, in the user's order."""
-    names = column_names(strata, n_units)
-    if names is not None and covariates is not None:
-        try:
-            columns = [covariates._labels(name) for name in names]
-        except ValueError as error:
-            if len(names) == 1:
-                raise
-            raise ValueError(
-                f"strata has {len(names)} values for {n_units} units, so they were read as "
-                f"column names, but {error}"
-            ) from None
-        return list(columns[0] if len(columns) == 1 else zip(*columns, strict=True))
-    if isinstance(strata, str | bytes | Mapping | set) or not hasattr(strata, "__len__"):
-        raise TypeError(f"strata must be a label for each unit, not {reprlib.repr(strata)}.")
-    plain = strata if isinstance(strata, list | tuple) else np.asarray(strata, object).tolist()
-    labels = [tuple(label) if isinstance(label, list) else label for label in plain]
-    if len(labels) != n_units:
-        raise ValueError(f"strata has {len(labels)} labels for {n_units} units. Give one each.")
-    for row, label in enumerate(labels):
-        if _is_missing(label):
-            raise ValueError(f"strata[{row}] is {label!r}. Give every unit a stratum.")
-    return labels
-
-
-def _is_missing(label: object) -> bool:
-    if isinstance(label, tuple):
-        return any(map(_is_missing, label))
-    try:
-        return label is None or bool(label != label)
-    except TypeError:  # pandas' NA refuses to be true or false.
-        return True
+            at_least += copies * min(log_binomial(n, k), log_binomial(n, k + flexible))
+        return None if at_least > 301 * math.log(10) or self.size > 10**300 else self.size
 
 
 def stratify(units: Units, labels: Sequence[Hashable] | None, n_treated: TreatedCounts) -> Strata:
     """Share `n_treated` among the strata that `labels` give, in the user's order."""
     n_units = _checks.integer("the number of units", units.count, 2, _checks.MAX_UNITS)
-    numbers: dict[Hashable, int] = {}
     if labels is None:
-        index = np.zeros(n_units, np.intp)
-    else:
-        ordered = labels if units.order is None else map(labels.__getitem__, units.order.tolist())
-        index = np.array([numbers.setdefault(label, len(numbers)) for label in ordered], np.intp)
-    sizes = np.bincount(index)
-
-    if isinstance(n_treated, Mapping):
-        if labels is None:
+        if isinstance(n_treated, Mapping):
             raise TypeError("n_treated maps strata to counts, so pass strata too.")
+        make = _one_stratum if n_units <= _LARGEST_CACHED else _one_stratum.__wrapped__
+        return make(n_units, _total(n_treated, n_units))
+
+    numbers: dict[Hashable, int] = {}
+    ordered = labels if units.order is None else map(labels.__getitem__, units.order.tolist())
+    index = np.array([numbers.setdefault(label, len(numbers)) for label in ordered], np.intp)
+    sizes = np.bincount(index)
+    if isinstance(n_treated, Mapping):
         counts = _given_counts(n_treated, dict(zip(numbers, sizes.tolist(), strict=True)))
         total = _checks.integer("the sum of n_treated", int(counts.sum()), 1, n_units - 1)
         return Strata(index, counts, np.zeros(len(sizes), np.bool_), total)
-
-    wanted = n_units // 2 if n_treated is None else n_treated
-    total = _checks.integer("n_treated", wanted, 1, n_units - 1)
+    total = _total(n_treated, n_units)
     counts, remainders = np.divmod(sizes * total, n_units)
     return Strata(index, counts, remainders > 0, total)
+
+
+def _total(n_treated: int | None, n_units: int) -> int:
+    wanted = n_units // 2 if n_treated is None else n_treated
+    return _checks.integer("n_treated", wanted, 1, n_units - 1)
+
+
+@lru_cache(maxsize=8)  # A simulation asks for the same one thousands of times, and counts it.
+def _one_stratum(n_units: int, n_treated: int) -> Strata:
+    counts = np.array([n_treated], np.intp)
+    return Strata(np.zeros(n_units, np.intp), counts, np.zeros(1, np.bool_), n_treated)
+
+
+def recorded_counts(n_treated: TreatedCounts) -> int | dict[str, int] | None:
+    """Return a checked `n_treated` as a recipe holds it."""
+    if isinstance(n_treated, Mapping):
+        return {str(label): int(count) for label, count in n_treated.items()}
+    return None if n_treated is None else int(n_treated)
 
 
 def _given_counts(given: Mapping[Any, int], sizes: dict[Hashable, int]) -> NDArray[np.intp]:

@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import reprlib
-from collections.abc import Iterable, Sized
+from collections.abc import Iterable
 from typing import Any
 
 from rerand._design.advice import warn_if_chances_differ, warn_if_too_small
 from rerand._design.blocked import BlockedDesign
 from rerand._design.design import Design
+from rerand._design.labels import count_labels, index_ids, stratum_labels
 from rerand._design.record import make_recipe
-from rerand._design.strata import Strata, TreatedCounts, stratify, stratum_labels
+from rerand._design.strata import Strata, TreatedCounts, recorded_counts, stratify
 from rerand._design.units import Units
-from rerand._methods.search import _recorded
 from rerand._tables import Covariates, UnitId
 
 
@@ -35,12 +34,9 @@ def blocked(
     unit_ids
         An id for each unit. By default, the index of a pandas Series if that is text or has a name.
     """
-    if not isinstance(strata, Sized) or getattr(strata, "ndim", 1) == 0:
-        raise TypeError(f"strata must be a label for each unit, not {reprlib.repr(strata)}.")
-    labels = stratum_labels(strata, len(strata), None)
-    units = Units.named(len(labels), _index_ids(strata) if unit_ids is None else unit_ids)
-    allowed = stratify(units, labels, n_treated)
-    design = blocked_design("blocked", {"n_treated": _recorded(n_treated)}, units, allowed)
+    units = Units.named(count_labels(strata), index_ids(strata) if unit_ids is None else unit_ids)
+    allowed = stratify(units, stratum_labels(strata, units, None), n_treated)
+    design = blocked_design("blocked", {"n_treated": recorded_counts(n_treated)}, units, allowed)
     warn_if_chances_differ(design)
     return design
 
@@ -58,11 +54,3 @@ def blocked_design(
         warn_if_too_small(size, strata.mirrored)
     recipe = make_recipe(method, settings, covariates=covariates, possible=size)
     return BlockedDesign(units, strata, covariates, recipe)
-
-
-def _index_ids(strata: Any) -> list[Any] | None:
-    """Return the index of a pandas object, unless it only numbers the rows."""
-    index: Any = getattr(strata, "index", None)
-    if getattr(index, "nlevels", None) != 1:
-        return None
-    return list(index) if index.name is not None or index.inferred_type == "string" else None

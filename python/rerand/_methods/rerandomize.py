@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rerand import _checks, _core
 from rerand._design.design import Design
@@ -94,29 +95,35 @@ def rerandomizer(
     search: Search, limits: dict[str, float], seed: int, context: _core.Context
 ) -> _core.Rerandomizer:
     """Return the stream of candidates that `seed` gives."""
-    columns, bounds = [], []
-    for name, bound in limits.items():
-        terms = search.covariates._terms
-        values = search.covariates._matrix
-        levels = [
-            values[:, i] for i, t in enumerate(terms) if (t.column, t.kind) == (name, "level")
-        ]
-        numeric = [
-            values[:, i] for i, t in enumerate(terms) if (t.column, t.kind) == (name, "numeric")
-        ]
-        # The level without an indicator differs between the arms as the sum of the others does.
-        limited = numeric + levels + ([np.sum(levels, axis=0)] if len(levels) > 1 else [])
-        columns += limited
-        bounds += [bound] * len(limited)
-    matrix = np.array(columns, np.float64).reshape(len(columns), search.units.count).T
+    limited = [
+        (values, bound)
+        for name, bound in limits.items()
+        for values in _limited(search.covariates, name)
+    ]
+    matrix = np.empty((search.units.count, len(limited)))
+    for at, (values, _) in enumerate(limited):
+        matrix[:, at] = values
     return _core.Rerandomizer(
         search.strata.space(),
         search.balance(context),
         search.units.to_canonical(matrix),
-        np.array(bounds, np.float64),
+        np.array([bound for _, bound in limited], np.float64),
         search.size,
         core_seed(seed, "rerandomize"),
     )
+
+
+def _limited(covariates: Covariates, column: str) -> list[NDArray[np.float64]]:
+    """Return the values whose arm means a limit on this column bounds."""
+    own = [
+        (term.kind, values)
+        for term, values in zip(covariates._terms, covariates._matrix.T, strict=True)
+        if term.column == column
+    ]
+    numeric = [values for kind, values in own if kind == "numeric"]
+    levels = [values for kind, values in own if kind == "level"]
+    # The level without an indicator differs between the arms as the sum of the others does.
+    return numeric + levels + ([np.sum(levels, axis=0)] if len(levels) > 1 else [])
 
 
 def _checked_limits(limits: Mapping[Any, float] | None, covariates: Covariates) -> dict[str, float]:

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 from rerand import _checks, _core
 from rerand._design.advice import warn_if_chances_differ, warn_if_too_small
 from rerand._design.balance import balance_of
+from rerand._design.labels import column_names, stratum_labels
 from rerand._design.listed import ListedDesign
 from rerand._design.record import make_recipe
-from rerand._design.strata import TreatedCounts, column_names, stratify, stratum_labels
+from rerand._design.strata import TreatedCounts, recorded_counts, stratify
 from rerand._design.units import Units
 from rerand._runtime import check_memory
 from rerand._tables import as_covariates
@@ -27,13 +27,13 @@ class Search:
         self.covariates = as_covariates(covariates)
         self.units = Units.of(self.covariates)
         n_units = self.units.count
-        labels = None if strata is None else stratum_labels(strata, n_units, self.covariates)
+        labels = None if strata is None else stratum_labels(strata, self.units, self.covariates)
         self.strata = stratify(self.units, labels, n_treated)
         self.possible = self.strata.size_if_modest()
         self.size = self._checked_size(size)
         self._settings = {
             "size": int(size),
-            "n_treated": _recorded(n_treated),
+            "n_treated": recorded_counts(n_treated),
             "strata": None if strata is None else column_names(strata, n_units) or "labels",
         }
 
@@ -92,9 +92,3 @@ def advised(design: ListedDesign) -> ListedDesign:
     warn_if_too_small(design.size, design.mirrored)
     warn_if_chances_differ(design)
     return design
-
-
-def _recorded(n_treated: TreatedCounts) -> int | dict[str, int] | None:
-    if isinstance(n_treated, Mapping):
-        return {str(label): int(count) for label, count in n_treated.items()}
-    return None if n_treated is None else int(n_treated)
