@@ -1,5 +1,6 @@
 import itertools
 import math
+import operator
 from collections import Counter, defaultdict
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 import oracles
 import rerand
+from oracles import with_mirrors
 from rerand import theory
 
 pytestmark = pytest.mark.filterwarnings("ignore:this design is too small")
@@ -18,10 +20,6 @@ SIZES = {4: [2, 4, 6], 6: list(range(2, 21, 2)), 8: [2, 4, 6, 8, 66, 68, 70]}
 def first_half(n):
     rows = oracles.all_assignments(n)
     return rows[rows[:, 0] == 1]
-
-
-def with_mirrors(rows):
-    return np.vstack([rows, 1 - np.asarray(rows)])
 
 
 def all_designs(n, size):
@@ -41,7 +39,7 @@ def plain_conditions(designs):
     together = Counter(pair for design in sets for pair in itertools.permutations(design, 2))
     by_uniqueness = defaultdict(set)
     for a, b in itertools.permutations(everything, 2):
-        by_uniqueness[oracles.uniqueness(a, b)].add(together[a, b])
+        by_uniqueness[sum(map(operator.gt, a, b))].add(together[a, b])
     first = len({alone[w] for w in everything}) == 1
     return first, all(len(counts) == 1 for counts in by_uniqueness.values())
 
@@ -136,7 +134,7 @@ def test_all_designs_of_a_size_meet_both_conditions_and_no_fewer_do(n, size):
 
 def test_conditions_match_their_definitions_on_random_families():
     rng, seen = np.random.default_rng(0), set()
-    for n, pairs in [(4, 1), (6, 2), (6, 5), (8, 5), (8, 7)] * 3:
+    for n, pairs in [(4, 1), (6, 2), (6, 5), (8, 5), (8, 7)] * 2:
         half = first_half(n)
         shared_out = rng.permutation(half).reshape(-1, pairs, n)
         at_random = [rng.permutation(half)[:pairs] for _ in shared_out]

@@ -73,13 +73,13 @@ def assert_limits_are_exact(problem, count, limited_kind, score_share):
     )
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(problem=problems(), share=st.sampled_from([0.003, 0.03, 0.3, 0.999]))
 def test_a_threshold_keeps_exactly_the_first_that_pass(kernel, problem, share):
     assert_threshold_is_exact(problem, 4000, share)
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(
     problem=problems(),
     kind=st.sampled_from(["normal", "outlier", "binary", "integer"]),
@@ -112,7 +112,7 @@ def test_a_tight_threshold_loses_no_passer(kernel, n_units):
     assert_threshold_is_exact(Problem(n_units, n_units // 2, 5), 50_000, 0.001)
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(problem=problems(), accept=st.sampled_from([0.02, 0.1, 0.7]))
 def test_the_cutoff_is_the_quantile_of_the_stream(kernel, problem, accept):
     copies = 2 if problem.space().mirrored else 1

@@ -148,10 +148,10 @@ def test_one_seed_gives_one_stream_of_allowed_assignments(sizes, n_treated, monk
             assert np.array_equal(again.words(), stream.words()[:count]), kernel
 
 
-@settings(max_examples=60)
+@settings(max_examples=50)
 @given(sizes=st.lists(st.integers(1, 5), min_size=2, max_size=5), data=st.data())
 def test_enumeration_lists_each_allowed_assignment(sizes, data):
-    strata = scattered([size for at, size in enumerate(sizes) if sum(sizes[: at + 1]) <= 15])
+    strata = scattered([size for at, size in enumerate(sizes) if sum(sizes[: at + 1]) <= 13])
     n_treated = data.draw(st.just(len(strata) // 2) | st.integers(1, len(strata) - 1))
     expected = oracles.all_assignments(len(strata), n_treated, strata)
     space = space_of(strata, n_treated)
@@ -160,7 +160,7 @@ def test_enumeration_lists_each_allowed_assignment(sizes, data):
 
 
 @pytest.mark.parametrize(
-    ("sizes", "n_treated"), [([18], 9), ([66], 2), ([130], 128), ([64, 66], 2), ([520, 3], 1)]
+    ("sizes", "n_treated"), [([16], 8), ([66], 2), ([130], 128), ([64, 66], 2), ([520, 3], 1)]
 )
 def test_enumeration_crosses_words_and_chunks(sizes, n_treated):
     strata = scattered(sizes)

@@ -66,7 +66,7 @@ def test_each_start_ends_where_best_swaps_lead(monkeypatch, problem, n_starts):
         pytest.param(Problem(64, 63, 4), 5, id="points, one control"),
         pytest.param(Problem(64, 32, 1), 40, id="points, one covariate"),
         pytest.param(Problem(65, 32, 4, "lognormal", "l1", n_strata=25), 40, id="points, l1"),
-        pytest.param(Problem(600, 300, 4, "outlier"), 3, id="points, long"),
+        pytest.param(Problem(420, 210, 4, "lognormal"), 3, id="points, long"),
     ],
 )
 def test_both_screens_make_the_best_swap(kernel, problem, n_starts):

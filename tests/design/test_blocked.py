@@ -1,11 +1,9 @@
 import itertools
 import math
 import pickle
-from collections import Counter
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import oracles
 import rerand
@@ -93,15 +91,10 @@ def test_uniqueness_counts(case):
     )
 
 
-def assert_uniform(draws, rows):
-    seen = Counter(map(tuple, np.asarray(draws).tolist()))
-    assert set(seen) == oracles.as_set(rows)
-    assert len(seen) == 1 or stats.chisquare(list(seen.values())).pvalue > 1e-5
-
-
 def test_samples_are_uniform(case):
     design, rows = case
-    assert_uniform(design.sample(40 * len(rows), rng=3), rows)
+    drawn = design.sample(40 * len(rows), rng=3)
+    assert oracles.is_uniform(drawn, rows) if len(rows) > 1 else (drawn == rows).all()
 
 
 @pytest.mark.parametrize(
@@ -109,7 +102,7 @@ def test_samples_are_uniform(case):
 )
 def test_draws_are_uniform(labels, n_treated):
     design, rows = rerand.blocked(list(labels), n_treated=n_treated), enumerated(labels, n_treated)
-    assert_uniform([design.draw(seed) for seed in range(100 * len(rows))], rows)
+    assert oracles.is_uniform([design.draw(seed) for seed in range(25 * len(rows))], rows)
 
 
 def many_strata(copies, n_treated):

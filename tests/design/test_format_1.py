@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import oracles
 import rerand
 
 FOLDER = Path(__file__).parent / "format_1"
@@ -46,6 +47,8 @@ def test_the_file_opens_with_its_fingerprint_and_draws(name):
     assert design.fingerprint == expected["fingerprint"]
     assert (design.recipe["method"], design.size) == (expected["method"], expected["size"])
     assert design.phi == pytest.approx(expected["phi"], rel=1e-12)
+    if design.size < 2000:
+        assert design.phi == pytest.approx(oracles.phi(design.assignments()), rel=1e-12)
     assert expected["fingerprint"] in repr(design)
     for seed, arms in expected["draws"].items():
         assert "".join(map(str, design.draw(seed))) == arms

@@ -120,3 +120,5 @@ def test_a_wrong_path_is_named(tmp_path):
         rerand.complete(8).save(tmp_path / "absent" / "trial")
     with pytest.raises(ValueError, match="is a folder"):
         rerand.complete(8).save(tmp_path)
+    with pytest.raises(ValueError, match="is a folder"):
+        rerand.complete(8).save(f"{tmp_path}/absent/")

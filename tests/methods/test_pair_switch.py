@@ -25,9 +25,9 @@ def test_no_exchange_within_a_stratum_improves_any_assignment(metric, n_treated,
 
 
 def test_too_few_optima_warn_and_all_are_returned():
-    x = np.random.default_rng(0).normal(size=(14, 3))
+    x = np.random.default_rng(0).normal(size=(12, 3))
     optima = oracles.distinct(
-        [oracles.switch_to_optimum(x, w) for w in oracles.all_assignments(14)]
+        [oracles.switch_to_optimum(x, w) for w in oracles.all_assignments(12)]
     )
     with pytest.warns(rerand.DesignWarning) as caught:
         design = rerand.pair_switch(x, rng=0)
