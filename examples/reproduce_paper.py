@@ -46,22 +46,22 @@ START, END = "<!-- run: start -->", "<!-- run: end -->"
 
 
 def estimate(values, statistic):
-    """Return the mean or a quantile, with its standard error."""
-    if statistic == "mean":
-        return values.mean(), values.std(ddof=1) / math.sqrt(len(values))
-    # The share of samples below a quantile is binomial, whatever the distribution.
-    step = math.sqrt(statistic * (1 - statistic) / len(values))
-    shares = np.clip([statistic - step, statistic, statistic + step], 0, 1)
-    low, middle, high = np.quantile(values, shares)
-    return middle, (high - low) / 2
+    """Return the mean, or a quantile."""
+    return values.mean() if statistic == "mean" else np.quantile(values, statistic)
 
 
 def agrees(values, statistic, published):
     """Tell whether the gap is within one in the last printed digit, or three standard errors."""
-    value, error = estimate(values, statistic)
-    # The published figure comes from a simulation too, and has its own share of the error.
-    error *= math.sqrt(1 + len(values) / PUBLISHED_SAMPLES)
-    return abs(value - float(published)) <= max(10.0 ** -decimals(published), 3 * error)
+    # The published figure comes from a simulation too, and adds an error of its own.
+    errors = np.array([-3, 3]) * math.sqrt(1 / len(values) + 1 / PUBLISHED_SAMPLES)
+    if statistic == "mean":
+        low, high = values.mean() + errors * values.std(ddof=1)
+    else:
+        # The share of samples below a quantile is binomial, however skewed the values are.
+        shares = statistic + errors * math.sqrt(statistic * (1 - statistic))
+        low, high = np.quantile(values, np.clip(shares, 0, 1))
+    gap = abs(estimate(values, statistic) - float(published))
+    return gap <= 10.0 ** -decimals(published) or low <= float(published) <= high
 
 
 def decimals(published):
@@ -94,7 +94,7 @@ def compare_tables(studies):
             cells = [f"`{row['design']}`, φ" if row["measure"] == "phi" else "spread, %"]
             for heading, statistic, column in COLUMNS:
                 theirs = row[column]
-                ours = f"{estimate(values, statistic)[0]:.{decimals(theirs)}f}"
+                ours = f"{estimate(values, statistic):.{decimals(theirs)}f}"
                 if heading in verdicts:  # An extreme has no standard error to judge it by.
                     verdicts[heading].append(agrees(values, statistic, theirs))
                     ours = ours if verdicts[heading][-1] else f"**{ours}**"
@@ -109,7 +109,8 @@ def compare_footnote(study):
     rows = []
     for design, theirs in FOOTNOTE.items():
         values = study.max_imbalance[design]
-        figures = (f"{value:.{decimals(theirs) + 2}f}" for value in estimate(values, "mean"))
+        error = values.std(ddof=1) / math.sqrt(len(values))
+        figures = (f"{value:.{decimals(theirs) + 2}f}" for value in (values.mean(), error))
         verdict = "yes" if agrees(values, "mean", theirs) else "**no**"
         rows.append([f"`{design}`", *figures, theirs, verdict])
     return markdown(["Design", "Mean", "Standard error", "Published", "Agrees"], rows)

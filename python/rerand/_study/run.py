@@ -145,6 +145,6 @@ def _spot_check(
     # Another machine's exp may round the covariates differently.
     if not np.allclose(again, values[indices], rtol=1e-9, atol=1e-12, equal_nan=True):
         raise file.refusal(
-            "its samples come out differently now, so the distribution function has changed, or "
-            "draws from another generator than the one it is given, or NumPy's streams have changed"
+            "its samples come out differently now. The distribution function has changed or draws "
+            "from a generator of its own, or another version of rerand or NumPy wrote the file"
         )
