@@ -11,7 +11,7 @@ namespace rerand {
 Chunk::Chunk(const Layout& layout) : n_words_(layout.words()), row_stride_(n_words_) {
   const std::size_t n_rows = layout.chunk_rows() + Generator::kLanes;  // A kernel may overshoot.
   words_.resize(n_rows * n_words_);
-  if (layout.space().n_units() <= Layout::kLargestSmallStratum) {
+  if (layout.suits_rejection() || layout.space().n_units() <= Layout::kLargestSmallStratum) {
     row_stride_ = 1;
     word_stride_ = n_rows;
   }

@@ -18,8 +18,8 @@ class Chunk {
  public:
   explicit Chunk(const Layout& layout);
 
-  // Short rows lie word by word, for kernels that take many at once. Rows that may hold a large
-  // stratum lie row by row.
+  // Short rows lie word by word, for kernels that take many at once. Rows that may be drawn by
+  // flipping lie row by row.
   [[nodiscard]] Rows rows() { return {words_.data(), n_words_, row_stride_, word_stride_}; }
   [[nodiscard]] std::vector<Plane>& planes() { return planes_; }
 

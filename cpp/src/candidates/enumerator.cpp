@@ -49,22 +49,30 @@ void flip_run(Word* row, std::size_t slot, std::size_t end) {
 // Steps to the next subset of the same size, or else back to the first, and says which: the top
 // unit of the lowest run of treated moves up by one, and the rest of that run drops to the bottom.
 bool next_subset(Word* row, std::size_t begin, std::size_t end) {
-  if (end <= 64) {  // Gosper's way to the same step, for the usual case of a single word.
-    const Word field = last_word_mask(end - begin) << begin;
-    const Word subset = *row & field;
-    const Word carried = subset + (subset & -subset);
-    if ((carried & field) != 0 && (carried & ~field) == 0 && carried > subset) {
-      const Word dropped = (subset ^ carried) >> 2 >> std::countr_zero(subset) << begin;
-      *row ^= subset ^ (carried | dropped);
-      return true;
-    }
-  }
   const std::size_t run = find_bit(row, begin, end, true);
   const std::size_t gap = find_bit(row, run, end, false);
   const std::size_t moved = gap < end ? 1 : 0;
   flip_run(row, run, gap + moved);
   flip_run(row, begin, begin + (gap - run) - moved);
   return moved != 0;
+}
+
+// Gosper's way to the same step, for a run of slots at any place in one word. Writes the words that
+// follow `word` until the subsets or the room run out, and counts them.
+std::size_t next_subsets(Word word, std::size_t begin, std::size_t size, Word* out,
+                         std::size_t room) {
+  const Word others = word & ~(last_word_mask(size) << begin);
+  Word subset = (word ^ others) >> begin;
+  std::size_t n = 0;
+  for (; n < room && subset != 0; ++n) {
+    const Word filled = subset | (subset - 1);
+    if (filled >= last_word_mask(size)) {
+      break;
+    }
+    subset = (filled + 1) | ((filled & ~(filled + 1)) >> 1 >> std::countr_zero(subset));
+    out[n] = others | (subset << begin);
+  }
+  return n;
 }
 
 }  // namespace
@@ -193,12 +201,18 @@ void Enumerator::make_chunk(std::uint64_t index, const Kernel& /*kernel*/, Chunk
   }
   const Rows rows = chunk.rows();
   std::vector<Word> row(words);
-  for (std::uint64_t i = 0; i < std::min(length, size_ - (index * length)); ++i) {
+  const std::uint64_t n = std::min(length, size_ - (index * length));
+  for (std::uint64_t i = 0; i < n; ++i) {
     if (i == 0 || !advance(row.data())) {
       unrank((index * length) + i, row.data());
     }
     for (std::size_t w = 0; w < words; ++w) {
       rows.words[(i * rows.row_stride) + (w * rows.word_stride)] = row[w];
+    }
+    if (words == 1 && !digits_.empty()) {
+      i += next_subsets(row[0], layout().first_slot(digits_[0]),
+                        layout().space().sizes()[digits_[0]], rows.words + i + 1, n - i - 1);
+      row[0] = rows.words[i];
     }
   }
 }

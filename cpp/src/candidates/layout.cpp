@@ -10,8 +10,31 @@
 
 namespace rerand {
 
+namespace {
+
+// Rejection is the fastest while a row is short and a fair coin often gives the right count.
+bool rejection_is_fastest(const Space& space) {
+  const std::size_t n = space.n_units();
+  if (space.strata().size() > 1 || n <= Tails::kUnits || n > kMostRejectedUnits) {
+    return false;
+  }
+  double share_kept = Tails::kCopies;
+  for (std::size_t i = 0; i < n; ++i) {
+    share_kept *=
+        i < space.n_treated() ? static_cast<double>(n - i) / static_cast<double>(2 * (i + 1)) : 0.5;
+  }
+  // Roughly the vector operations that each way takes for eight candidates.
+  return static_cast<double>(16 + (18 * words_for(n))) <
+         share_kept * static_cast<double>(std::min(4 * n, 2048 + n));
+}
+
+}  // namespace
+
 Layout::Layout(const Space& space)
-    : space_(&space), first_slots_(space.strata().size()), slots_(space.n_units()) {
+    : space_(&space),
+      first_slots_(space.strata().size()),
+      slots_(space.n_units()),
+      suits_rejection_(rejection_is_fastest(space)) {
   std::size_t end = 0;
   for (const bool large : {false, true}) {
     for (std::size_t s = 0; s < first_slots_.size(); ++s) {

@@ -26,6 +26,8 @@ class Layout {
   [[nodiscard]] std::size_t first_slot(std::size_t stratum) const { return first_slots_[stratum]; }
   [[nodiscard]] std::size_t slot_of(std::size_t unit) const { return slots_[unit]; }
 
+  [[nodiscard]] bool suits_rejection() const { return suits_rejection_; }
+
   // Candidates come in chunks of this many, each with its own seed.
   [[nodiscard]] std::size_t chunk_rows() const { return chunk_rows_; }
 
@@ -37,6 +39,7 @@ class Layout {
   std::vector<std::size_t> first_slots_;
   std::vector<std::uint32_t> slots_;
   std::vector<std::uint32_t> units_;  // For each slot; empty where each unit is in its own.
+  bool suits_rejection_;
   std::size_t words_ = 0;
   std::size_t chunk_rows_ = 0;
 };

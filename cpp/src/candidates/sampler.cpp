@@ -13,20 +13,6 @@
 namespace rerand {
 namespace {
 
-// Rejection is the fastest while a row is short and a fair coin often gives the right count.
-bool suits_rejection(const Space& space) {
-  const std::size_t n = space.n_units();
-  if (space.strata().size() > 1 || n <= Tails::kUnits || n > Layout::kLargestSmallStratum) {
-    return false;
-  }
-  double share_kept = std::ldexp(Tails::kCopies, -static_cast<int>(n));
-  for (std::size_t i = 0; i < space.n_treated(); ++i) {
-    share_kept *= static_cast<double>(n - i) / static_cast<double>(i + 1);
-  }
-  // Roughly the vector operations that each way takes for eight candidates.
-  return static_cast<double>(16 + (18 * words_for(n))) < share_kept * static_cast<double>(4 * n);
-}
-
 Tails make_tails() noexcept {
   Tails tails{};
   std::array<std::uint32_t, Tails::kUnits + 1> next{};
@@ -78,7 +64,7 @@ Generator generator_for(std::uint64_t seed) {
 Sampler::Sampler(const Layout& layout, std::uint64_t seed)
     : Candidates(layout),
       seed_(seed),
-      by_rejection_(suits_rejection(layout.space())),
+
       extras_(layout.space()) {
   const Space& space = layout.space();
   for (std::size_t s = 0; s < space.strata().size(); ++s) {
@@ -101,7 +87,7 @@ void Sampler::make_chunk(std::uint64_t index, const Kernel& kernel, Chunk& chunk
   Generator generator = generator_for(derive_seed(seed_, index));
   const Space& space = layout().space();
   const std::size_t n_rows = layout().chunk_rows();
-  if (by_rejection_) {
+  if (layout().suits_rejection()) {
     kernel.draw_by_rejection(generator, kTails, space.n_units(), space.n_treated(), chunk.rows(),
                              n_rows);
     return;

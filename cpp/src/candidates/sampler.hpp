@@ -31,7 +31,7 @@ class Sampler final : public Candidates {
                          Rows block) const;
 
   std::uint64_t seed_;
-  bool by_rejection_;
+
   Extras extras_;
   std::vector<Group> small_;
   std::size_t small_words_ = 0;

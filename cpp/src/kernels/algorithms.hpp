@@ -25,6 +25,7 @@ constexpr Kernel make_kernel(const char* name) noexcept {
       .draw_by_flipping = draw_by_flipping,
       .screen_bytes = kFastLookup ? screen_bytes : nullptr,
       .screen_sums = screen_sums,
+      .screen_bundles = screen_bundles,
       .sum_treated = sum_treated,
       .combine = combine,
       .best_swaps = best_swaps,

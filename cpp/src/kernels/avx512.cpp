@@ -59,6 +59,11 @@ U32 add_where(U32 sums, const std::uint64_t* bits, std::size_t index, U32 values
   return as<U32>(_mm512_mask_add_epi32(raw(sums), mask, raw(sums), raw(values)));
 }
 
+U64 add_where(U64 sums, const std::uint64_t* bits, std::size_t index, U64 values) {
+  const auto mask = load<__mmask8>(reinterpret_cast<const char*>(bits) + index);
+  return as<U64>(_mm512_mask_add_epi64(raw(sums), mask, raw(sums), raw(values)));
+}
+
 U64 parity(U64 a, U64 b, U64 c) {
   return as<U64>(_mm512_ternarylogic_epi64(raw(a), raw(b), raw(c), 0x96));
 }

@@ -56,11 +56,13 @@ inline void fill(Generator& generator, std::uint64_t* out, std::size_t n) {
 // row lacks. The row's own first 15 bits pick one of the C(15, t) ways to do so or, if they are
 // too large, reject it. Each assignment thus comes from exactly five patterns of bits, and with
 // equal arms about 4 / sqrt(N) of the rows are kept.
+// A row has Words words or, if that is 0, as many as `rows` says.
 template <std::size_t Words>
 void draw_rows_by_rejection(Generator& generator, const Tails& tails, std::size_t n_units,
                             std::size_t n_treated, Rows rows, std::size_t n) {
   constexpr std::uint64_t kTail = (1U << Tails::kUnits) - 1;
   static_assert(Tails::kCopies == 5, "52429 / 2^18 divides 15 bits by 5");
+  const std::size_t n_words = Words > 0 ? Words : rows.n_words;
   const std::uint64_t last_word = ~std::uint64_t{0} >> (-n_units % 64);
   std::uint32_t ranges[Tails::kUnits + 1];  // A copy, which no store to the rows can change.
   __builtin_memcpy(ranges, tails.ranges, sizeof ranges);
@@ -69,24 +71,25 @@ void draw_rows_by_rejection(Generator& generator, const Tails& tails, std::size_
 #pragma GCC unroll 2
   while (kept < n) {
     for (std::size_t part = 0; part < kParts; ++part) {
-      U64 words[Words];
-#pragma GCC unroll 8
-      for (U64& word : words) {
-        word = streams.next(part);
-      }
-      const U64 pick = multiply_halves(words[0] & kTail, U64{} + 52429) >> 18;
-      words[0] &= Words == 1 ? ~kTail & last_word : ~kTail;
-      words[Words - 1] &= Words == 1 ? ~std::uint64_t{0} : last_word;
+      U64 words[Words > 0 ? Words : kMostRejectedUnits / 64];
       U8 counts{};
-#pragma GCC unroll 8
-      for (const U64& word : words) {
-        counts += count_in_bytes(as<U8>(word));
+      const auto keep = [&](std::size_t w, U64 bits) {
+        words[w] = bits;
+        counts += count_in_bytes(as<U8>(bits));
+      };
+      const U64 first = streams.next(part);
+      keep(0, first & (n_words == 1 ? ~kTail & last_word : ~kTail));
+      for (std::size_t w = 1; w + 1 < n_words; ++w) {
+        keep(w, streams.next(part));
       }
+      if (n_words > 1) {
+        keep(n_words - 1, streams.next(part) & last_word);
+      }
+      const U64 pick = multiply_halves(first & kTail, U64{} + 52429) >> 18;
       const U64 range = lookup_words(ranges, n_treated - sum_bytes(counts));
       const unsigned chosen = below(pick, range >> 16);
       words[0] |= (range + pick) & kTail;
-#pragma GCC unroll 8
-      for (std::size_t w = 0; w < Words; ++w) {
+      for (std::size_t w = 0; w < n_words; ++w) {
         store(rows.words + (w * rows.word_stride) + kept, compress(words[w], chosen));
       }
       kept += static_cast<std::size_t>(__builtin_popcount(chosen));
@@ -102,10 +105,9 @@ void draw_rows_by_rejection(Generator& generator, const Tails& tails, std::size_
 inline void draw_by_rejection(Generator& generator, const Tails& tails, std::size_t n_units,
                               std::size_t n_treated, Rows rows, std::size_t n) {
   static constexpr decltype(&draw_by_rejection) kByWords[] = {
-      draw_rows_by_rejection<1>, draw_rows_by_rejection<2>, draw_rows_by_rejection<3>,
-      draw_rows_by_rejection<4>, draw_rows_by_rejection<5>, draw_rows_by_rejection<6>,
-      draw_rows_by_rejection<7>, draw_rows_by_rejection<8>};
-  kByWords[rows.n_words - 1](generator, tails, n_units, n_treated, rows, n);
+      draw_rows_by_rejection<0>, draw_rows_by_rejection<1>, draw_rows_by_rejection<2>,
+      draw_rows_by_rejection<3>, draw_rows_by_rejection<4>};
+  kByWords[rows.n_words > 4 ? 0 : rows.n_words](generator, tails, n_units, n_treated, rows, n);
 }
 
 // n equal intervals of 16-bit numbers. Each field holds its number twice, for `repeated`.
@@ -209,12 +211,10 @@ inline void planes_to_rows(const Plane* planes, Rows rows) {
 }
 
 // Sets each bit with chance numerator / 2^digits: from the lowest digit, a 1 ORs in random bits
-// and a 0 ANDs them in. Returns how many are set.
-inline std::uint64_t draw_independent_bits(Generator& generator, const Run& run,
-                                           std::uint64_t* row) {
+// and a 0 ANDs them in. The last eight words may overwrite some before them.
+inline void draw_independent_bits(Streams& streams, const Run& run, std::uint64_t* row) {
   const std::size_t words = (run.size + 63) / 64;
   const U64 certain = U64{} - (run.numerator >> run.digits);
-  Streams streams(generator);
   for (std::size_t at = 0; at < words; at += Generator::kLanes) {
     U64 bits[kParts];
     for (U64& part : bits) {
@@ -226,15 +226,11 @@ inline std::uint64_t draw_independent_bits(Generator& generator, const Run& run,
         bits[part] = majority(bits[part], streams.next(part), is_one);
       }
     }
-    if (at + Generator::kLanes <= words) {
-      __builtin_memcpy(row + at, bits, sizeof bits);
-    } else {
-      __builtin_memcpy(row + at, bits, (words - at) * sizeof *row);
+    for (std::size_t part = 0; part < kParts; ++part) {
+      store(row + lesser(at, words - Generator::kLanes) + (part * kWords), bits[part]);
     }
   }
-  streams.save(generator);
   row[words - 1] &= ~std::uint64_t{0} >> (-run.size % 64);
-  return count_row(row, words);
 }
 
 constexpr std::size_t kSlotsAtOnce = 256;
@@ -268,16 +264,22 @@ inline void draw_slots(Generator& generator, std::uint32_t size,
 // O(size / 64 + sqrt(size)).
 inline void draw_by_flipping(Generator& generator, const Run& run, const std::uint32_t* counts,
                              std::uint64_t* rows, std::size_t stride) {
+  Streams streams(generator);
+  for (std::size_t lane = 0; lane < kBlock; ++lane) {
+    draw_independent_bits(streams, run, rows + (lane * stride));
+  }
+  streams.save(generator);
   std::int64_t surpluses[kBlock];
   for (std::size_t lane = 0; lane < kBlock; ++lane) {
-    const std::uint64_t drawn = draw_independent_bits(generator, run, rows + (lane * stride));
+    const std::uint64_t drawn = count_row(rows + (lane * stride), (run.size + 63) / 64);
     surpluses[lane] = static_cast<std::int64_t>(drawn) - counts[lane];
   }
   alignas(64) std::uint32_t slots[kSlotsAtOnce];
   std::size_t used = kSlotsAtOnce;
   for (std::size_t lane = 0; lane < kBlock; ++lane, rows += stride) {
     const std::uint64_t surplus_is_control = surpluses[lane] < 0 ? ~std::uint64_t{0} : 0;
-    for (auto left = static_cast<std::uint64_t>(__builtin_llabs(surpluses[lane])); left != 0;) {
+
+    for (auto left = static_cast<std::size_t>(__builtin_llabs(surpluses[lane])); left != 0;) {
       if (used == kSlotsAtOnce) [[unlikely]] {
         draw_slots(generator, static_cast<std::uint32_t>(run.size), slots);
         used = 0;

@@ -19,8 +19,11 @@ constexpr std::size_t kBlock = 64;
 // The floats in the widest vector. Arrays of floats are padded to a multiple of it.
 constexpr std::size_t kFloatPadding = 16;
 constexpr std::size_t kLargestGroup = 4096;
-// Up to here an overlap, or the rounding of a sum, fits in a byte.
+constexpr std::size_t kMostRejectedUnits = 1024;
+// Up to here an overlap fits in a byte.
 constexpr std::size_t kMostShortUnits = 256;
+// Past here the rounding of a sum takes too much of a byte for a screen to be worth its time.
+constexpr std::size_t kMostByteUnits = 448;
 
 // Word w of row r is words[r * row_stride + w * word_stride].
 struct Rows {
@@ -60,7 +63,8 @@ struct alignas(64) Plane {
   std::uint16_t lanes[kBlock];
 };
 
-// A run of slots that starts on a word, whose bits are first set with chance numerator / 2^digits.
+// A run of over 512 slots that starts on a word, whose bits are first set with chance numerator /
+// 2^digits.
 struct Run {
   std::size_t size;
   std::uint64_t numerator;
@@ -99,6 +103,23 @@ struct SumScreen {
   const Rounding* roundings;
   std::size_t n_coordinates;
   float cutoff;
+  bool squares;
+};
+
+// Thirty-two coordinates side by side, as 16-bit integers.
+struct alignas(64) Bundle {
+  static constexpr std::size_t kCoordinates = 32;
+  std::uint16_t lanes[kCoordinates];
+};
+
+// For many coordinates: sums modulo 2^16, read a bundle at a time from a table for each four slots.
+struct BundleScreen {
+  const Bundle* tables;  // [bundle][16 * words][16]
+  const Bundle* margins;
+  const Bundle* bounds;
+  const Bundle* scored;  // All ones for a coordinate of the score, and 0 for a limit.
+  std::size_t n_bundles;
+  float cutoff;  // In the units of the sums.
   bool squares;
 };
 
@@ -150,7 +171,8 @@ struct Kernel {
 
   // Writes n random words, and up to 7 more.
   void (*fill)(Generator& generator, std::uint64_t* out, std::size_t n);
-  // Writes n uniform rows of 16 to 512 units, and up to 7 more. Requires a row stride of 1.
+  // Writes n uniform rows of 16 to kMostRejectedUnits units, and up to 7 more.
+  // Requires a row stride of 1.
   void (*draw_by_rejection)(Generator& generator, const Tails& tails, std::size_t n_units,
                             std::size_t n_treated, Rows rows, std::size_t n);
   // Makes a uniform choice in each group and lane; slot s goes to bit s % 16 of out[s / 16].
@@ -171,6 +193,8 @@ struct Kernel {
   // Narrows such a list of n rows. `scratch` holds n floats.
   std::size_t (*screen_sums)(const SumScreen& screen, Rows rows, std::size_t n, std::uint32_t* live,
                              float* scratch);
+  std::size_t (*screen_bundles)(const BundleScreen& screen, Rows rows, std::size_t n,
+                                std::uint32_t* live);
 
   // summing.hpp
 

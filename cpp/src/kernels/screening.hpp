@@ -1,6 +1,6 @@
 // Screens that drop candidates whose imbalance is certainly too large.
 //
-// Both add up rounded coordinates in integers that wrap around. Wrapping is safe: read as a signed
+// All add up rounded coordinates in integers that wrap around. Wrapping is safe: read as a signed
 // number, the wrapped sum is never further from zero than the true one. Less the margin for
 // rounding, its size is therefore a lower bound on the coordinate's.
 #pragma once
@@ -91,7 +91,7 @@ std::size_t screen_rows(const ByteScreen& screen, Rows rows, std::size_t n, std:
   const U16 spent = U16{} + static_cast<std::uint16_t>(screen.budget + 1);
   std::size_t n_live = 0;
   for (std::size_t first = 0; first < n; first += kBytes) {
-    U8 nibbles[kMostShortUnits / 4];
+    U8 nibbles[kMostByteUnits / 4];
     for (std::size_t w = 0; w < rows.n_words; ++w) {
       split_into_nibbles(rows.words + (w * rows.word_stride) + first, nibbles + (16 * w));
     }
@@ -173,6 +173,56 @@ inline std::size_t screen_sums(const SumScreen& screen, Rows rows, std::size_t n
     return screen_columns<std::uint32_t, U32>(screen, screen.wide, rows, n, live, scratch);
   }
   return screen_columns<std::uint16_t, U16>(screen, screen.narrow, rows, n, live, scratch);
+}
+
+constexpr std::size_t kBundleVectors = sizeof(Bundle) / kBytes;
+
+inline U16 part_of(const Bundle& bundle, std::size_t v) {
+  return load<U16>(bundle.lanes + (v * kBytes / 2));
+}
+
+// Whether a row may pass. One lookup adds four units to 32 coordinates.
+inline bool may_pass(const BundleScreen& screen, const Rows& rows, const std::uint64_t* row) {
+  using Signed [[gnu::vector_size(kBytes)]] = std::int32_t;
+  const Bundle* table = screen.tables;
+  F32 score{};
+  for (std::size_t b = 0; b < screen.n_bundles; ++b) {
+    U16 sums[kBundleVectors] = {};
+    for (std::size_t w = 0; w < rows.n_words; ++w) {
+      const std::uint64_t word = row[w * rows.word_stride];
+#pragma GCC unroll 16
+      for (std::size_t shift = 0; shift < 64; shift += 4, table += 16) {
+        for (std::size_t v = 0; v < kBundleVectors; ++v) {
+          sums[v] += part_of(table[(word >> shift) % 16], v);
+        }
+      }
+    }
+    for (std::size_t v = 0; v < kBundleVectors; ++v) {
+      const U16 margin = part_of(screen.margins[b], v);
+      const U16 least = greater(lesser(sums[v], -sums[v]), margin) - margin;
+      if (any_above(least, part_of(screen.bounds[b], v))) {
+        return false;
+      }
+      const auto pairs = as<U32>(least & part_of(screen.scored[b], v));
+      const auto even = __builtin_convertvector(as<Signed>(pairs & 0xffff), F32);
+      const auto odd = __builtin_convertvector(as<Signed>(pairs >> 16), F32);
+      score += screen.squares ? (even * even) + (odd * odd) : even + odd;
+    }
+    if (sum_of<float>(score) > screen.cutoff) {
+      return false;
+    }
+  }
+  return true;
+}
+
+inline std::size_t screen_bundles(const BundleScreen& screen, Rows rows, std::size_t n,
+                                  std::uint32_t* live) {
+  std::size_t kept = 0;
+  for (std::size_t i = 0; i < n; ++i) {
+    live[kept] = live[i];
+    kept += may_pass(screen, rows, rows.words + (live[i] * rows.row_stride)) ? 1U : 0U;
+  }
+  return kept;
 }
 
 }  // namespace

@@ -41,10 +41,37 @@ void sum_columns(const std::uint64_t* row, std::size_t words, const double* valu
   }
 }
 
+// A single column has no width to fill a vector, so eight running sums share its units.
+inline void sum_column(const std::uint64_t* row, std::size_t words, const double* values,
+                       std::size_t stride, double* sum) {
+  if (stride != 1) {
+    sum_columns<1>(row, words, values, stride, sum);
+    return;
+  }
+  using Doubles [[gnu::vector_size(kBytes)]] = double;
+  constexpr std::size_t kVectors = 8 / kWords;
+  Doubles totals[kVectors] = {};
+  for (std::size_t w = 0; w + 1 < words; ++w, values += 64) {
+    Doubles parts[kVectors] = {};
+#pragma GCC unroll 32
+    for (std::size_t v = 0; v < 64 / kWords; ++v) {
+      parts[v % kVectors] +=
+          as<Doubles>(add_where(U64{}, row + w, v, load<U64>(values + (v * kWords))));
+    }
+    for (std::size_t v = 0; v < kVectors; ++v) {
+      totals[v] += parts[v];
+    }
+  }
+  sum_columns<1>(row + words - 1, 1, values, 1, sum);  // The last word may be short.
+  for (std::size_t lane = 0; lane < 8; ++lane) {
+    *sum += totals[lane / kWords][lane % kWords];
+  }
+}
+
 inline void sum_treated(const std::uint64_t* row, std::size_t words, const double* values,
                         std::size_t n_columns, double* sums) {
   static constexpr decltype(&sum_treated) kByWidth[] = {
-      sum_columns<1>,  sum_columns<2>,  sum_columns<3>,  sum_columns<4>,
+      sum_column,      sum_columns<2>,  sum_columns<3>,  sum_columns<4>,
       sum_columns<5>,  sum_columns<6>,  sum_columns<7>,  sum_columns<8>,
       sum_columns<9>,  sum_columns<10>, sum_columns<11>, sum_columns<12>,
       sum_columns<13>, sum_columns<14>, sum_columns<15>, sum_columns<16>};

@@ -27,6 +27,10 @@ U32 add_where(U32 sums, const std::uint64_t* bits, std::size_t index, U32 values
   return add_masked<std::uint32_t>(sums, bits, index, values);
 }
 
+U64 add_where(U64 sums, const std::uint64_t* bits, std::size_t index, U64 values) {
+  return add_masked<std::uint64_t>(sums, bits, index, values);
+}
+
 bool any_above(U16 values, U16 limit) { return nonzero(as<U8>(values > limit)) != 0; }
 
 U64 parity(U64 a, U64 b, U64 c) { return a ^ b ^ c; }

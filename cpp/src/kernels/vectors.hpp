@@ -52,6 +52,7 @@ inline U64 compress(U64 words, unsigned chosen);
 // Adds the lanes of `values` whose bit is set, in the vector's worth of bits numbered `index`.
 inline U16 add_where(U16 sums, const std::uint64_t* bits, std::size_t index, U16 values);
 inline U32 add_where(U32 sums, const std::uint64_t* bits, std::size_t index, U32 values);
+inline U64 add_where(U64 sums, const std::uint64_t* bits, std::size_t index, U64 values);
 // The bits that at least two of the three have, and those that an odd number have.
 inline U64 majority(U64 a, U64 b, U64 c);
 inline U64 parity(U64 a, U64 b, U64 c);

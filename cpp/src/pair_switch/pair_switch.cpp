@@ -23,12 +23,13 @@ namespace {
 constexpr std::uint64_t kPatience = 10'000;
 constexpr std::uint64_t kLongestRound = 1 << 16;
 
-// Both screens give the same design. The table is the faster while it stays in cache or there are
-// many covariates, given enough starts to repay making it.
+// Both screens give the same design. A step in the table costs the same for any number of
+// covariates, so the more there are, the longer it stays the faster; past 512 units it no longer
+// fits in cache. A few starts repay making it.
 bool suits_table(const Balance& balance, std::size_t n_starts) {
-  const std::size_t n = balance.n_units();
   const std::size_t k = balance.n_coordinates();
-  return balance.squares() && n_starts >= 32 && k > 2 && n <= (k >= 16 ? 2048 : 400);
+  const std::size_t most_units = k >= 40 ? 2048 : std::min<std::size_t>(512, 64 * (k + 1));
+  return balance.squares() && n_starts >= 4 && balance.n_units() <= most_units;
 }
 
 template <typename Screen>

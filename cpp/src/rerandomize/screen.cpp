@@ -17,6 +17,15 @@ namespace {
 // Rounding N values can move a sum by about N / 8, which 16 bits can afford up to here.
 constexpr std::size_t kMostNarrowUnits = 8192;
 
+// Sums wrap around past four deviations.
+template <typename Lane>
+constexpr double kSumScale = (std::numeric_limits<Lane>::max() + 1.0) / 8;
+
+// From this many coordinates, few candidates fail on the first ones, and it is faster to take them
+// all at once, so long as the tables stay in cache.
+constexpr std::size_t kFewestBundled = 17;
+constexpr std::size_t kMostBundleBytes = std::size_t{1} << 22;
+
 // Widens a bound by more than the error of adding `terms` floats.
 float generous(double bound, std::size_t terms = 1) {
   const double widened = (bound * (1 + (static_cast<double>(terms + 8) * 0x1p-22))) + 1e-30;
@@ -48,20 +57,21 @@ Screen::Screen(const Layout& layout, const Balance& balance, const SumLimits& li
   if (balance.n_units() <= kMostNarrowUnits) {
     round_columns(narrow_);
     sums_.narrow = narrow_.data();
+    bundle_columns();
   } else {
     round_columns(wide_);
     sums_.wide = wide_.data();
   }
   sums_.roundings = column_roundings_.data();
-  sums_.squares = bytes_.squares = balance.squares();
+  sums_.squares = bundles_.squares = bytes_.squares = balance.squares();
   bytes_.n_limits = limits.size();
   bytes_.n_bytes = divide_up<std::size_t>(balance.n_units(), 8);
 }
 
 template <typename Lane>
 void Screen::round_columns(AlignedVector<Lane>& columns) {
-  // Sums wrap around past four deviations. A float holds 24 bits, so the margin grows with scale.
-  constexpr double kScale = (std::numeric_limits<Lane>::max() + 1.0) / 8;
+  constexpr double kScale = kSumScale<Lane>;
+  // A float holds 24 bits, so the margin grows with the scale.
   constexpr double kFloatError = 1 + (kScale * 0x1p-20);
   const std::size_t n_slots = 64 * layout_->words();
   columns.resize(coordinates_.size() * n_slots);
@@ -84,8 +94,43 @@ void Screen::round_columns(AlignedVector<Lane>& columns) {
   }
 }
 
+void Screen::bundle_columns() {
+  const std::size_t n_bundles = divide_up(coordinates_.size(), Bundle::kCoordinates);
+  const std::size_t n_slots = 64 * layout_->words();
+  const std::size_t n_entries = 4 * n_slots;
+  if (coordinates_.size() < kFewestBundled ||
+      n_bundles * n_entries * sizeof(Bundle) > kMostBundleBytes) {
+    return;
+  }
+  bundle_store_.resize(n_bundles * (n_entries + 3));
+  Bundle* margins = &bundle_store_[n_bundles * n_entries];
+  Bundle* bounds = margins + n_bundles;
+  Bundle* scored = bounds + n_bundles;
+  for (std::size_t k = 0; k < coordinates_.size(); ++k) {
+    const std::size_t b = k / Bundle::kCoordinates;
+    const std::size_t lane = k % Bundle::kCoordinates;
+    const Rounding& rounding = column_roundings_[k];
+    margins[b].lanes[lane] = static_cast<std::uint16_t>(std::ceil(rounding.margin));
+    bounds[b].lanes[lane] = static_cast<std::uint16_t>(std::min(rounding.bound, 65535.0F));
+    scored[b].lanes[lane] = coordinates_[k].is_limit ? 0 : UINT16_MAX;
+    for (std::size_t slot = 0; slot < n_slots; slot += 4) {
+      Bundle* table = &bundle_store_[(b * n_entries) + (4 * slot)];
+      for (unsigned bits = 1; bits < 16; ++bits) {
+        const auto lowest = static_cast<std::size_t>(std::countr_zero(bits));
+        table[bits].lanes[lane] = static_cast<std::uint16_t>(
+            table[bits & (bits - 1)].lanes[lane] + narrow_[(k * n_slots) + slot + lowest]);
+      }
+    }
+  }
+  bundles_.tables = bundle_store_.data();
+  bundles_.margins = margins;
+  bundles_.bounds = bounds;
+  bundles_.scored = scored;
+  bundles_.n_bundles = n_bundles;
+}
+
 void Screen::add_table(const Coordinate& coordinate, double scale) {
-  std::array<double, kMostShortUnits> values{};
+  std::array<double, kMostByteUnits> values{};
   for (std::size_t unit = 0; unit < balance_->n_units(); ++unit) {
     values[layout_->slot_of(unit)] = coordinate.at(unit) * scale;
   }
@@ -120,7 +165,11 @@ void Screen::aim(double cutoff) {
   const double radius = (squares ? std::sqrt(cutoff) : cutoff) / balance_->deviation();
   sums_.n_coordinates = coordinates_.size() - (std::isinf(cutoff) ? balance_->n_coordinates() : 0);
   sums_.cutoff = generous(squares ? radius * radius : radius, coordinates_.size());
-  if (balance_->n_units() > kMostShortUnits) {
+  const double length = radius * kSumScale<std::uint16_t>;
+  bundles_.cutoff = generous(squares ? length * length : length, coordinates_.size());
+  // Each coordinate loses its margin, so bytes serve only while units times coordinates is small.
+  if (balance_->n_units() > kMostByteUnits ||
+      (bundles_.n_bundles > 0 && balance_->n_units() * coordinates_.size() > 3000)) {
     return;
   }
   constexpr double kLargestBudget = 32000;
@@ -147,7 +196,8 @@ std::size_t Screen::sift(const Kernel& kernel, Rows rows, std::uint32_t* live,
   } else {
     std::iota(live, live + n, 0);
   }
-  return kernel.screen_sums(sums_, rows, n, live, scratch);
+  return bundles_.n_bundles > 0 ? kernel.screen_bundles(bundles_, rows, n, live)
+                                : kernel.screen_sums(sums_, rows, n, live, scratch);
 }
 
 }  // namespace rerand

@@ -40,6 +40,7 @@ class Screen {
 
   template <typename Lane>
   void round_columns(AlignedVector<Lane>& columns);
+  void bundle_columns();
   void add_table(const Coordinate& coordinate, double scale);
 
   const Layout* layout_;
@@ -50,6 +51,9 @@ class Screen {
   AlignedVector<std::uint32_t> wide_;
   std::vector<Rounding> column_roundings_;
   SumScreen sums_{};
+
+  std::vector<Bundle> bundle_store_;
+  BundleScreen bundles_{};
 
   std::vector<std::uint8_t> tables_;
   std::vector<ByteRounding> table_roundings_;
