@@ -9,6 +9,7 @@
 
 #include "bindings.hpp"
 #include "rerand/balance.hpp"
+#include "rerand/optimize.hpp"
 #include "rerand/pair_switch.hpp"
 #include "rerand/rerandomize.hpp"
 #include "rerand/search.hpp"
@@ -89,6 +90,7 @@ void bind_searches(py::module_& module) {
       .def("best_share", &Rerandomizer::best_share, ReleaseGil())
       .def("at_most", &Rerandomizer::at_most, ReleaseGil());
 
+  module.def("optimize", optimize, ReleaseGil());
   module.def("pair_switch", pair_switch, ReleaseGil());
 }
 

@@ -8,6 +8,7 @@
 #include "rerand/context.hpp"
 #include "rerand/matrix.hpp"
 #include "rerand/measures.hpp"
+#include "rerand/optimize.hpp"
 #include "rerand/pair_switch.hpp"
 #include "rerand/products.hpp"
 #include "rerand/rerandomize.hpp"

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/counting.hpp"
+#include "kernels/descending.hpp"
 #include "kernels/drawing.hpp"
 #include "kernels/kernel.hpp"
 #include "kernels/screening.hpp"
@@ -18,6 +19,9 @@ constexpr Kernel make_kernel(const char* name) noexcept {
       .count_bits = count_row,
       .overlaps = overlaps,
       .count_overlaps = count_overlaps,
+      .add_rows = add_rows,
+      .exchange_rows = exchange_rows,
+      .next_gain = next_gain,
       .fill = fill,
       .draw_by_rejection = draw_by_rejection,
       .draw_by_selection = draw_by_selection,

@@ -150,6 +150,18 @@ struct Points {
   bool squares;  // The distance is the sum of squared differences, or else of absolute ones.
 };
 
+// Swapping treated i for control j changes a cost by marginals[j] - pairs[i][j] - marginals[i].
+// It is allowed if i's key and j's lock differ at most in the last bit, or both have that bit set.
+struct SwapCosts {
+  const std::int32_t* pairs;  // [unit][stride]
+  std::size_t stride;
+  const std::int32_t* marginals;  // [stride]
+  const std::int32_t* locks;      // [stride]
+  const std::uint32_t* treated;
+  const std::int32_t* keys;  // For each place in `treated`.
+  std::int32_t noise;        // A gain must be more than this.
+};
+
 struct Kernel {
   const char* name;
 
@@ -166,6 +178,19 @@ struct Kernel {
   // `block`. Requires at most kMostShortUnits, and overlaps under 256.
   void (*count_overlaps)(const std::uint64_t* block, std::size_t n_block, const std::uint64_t* rows,
                          std::size_t n_rows, std::size_t n_units, std::uint64_t* counts);
+
+  // descending.hpp
+
+  // Adds the n chosen rows, of `stride` integers each, to `sums`.
+  void (*add_rows)(const std::int32_t* rows, std::size_t stride, const std::uint32_t* chosen,
+                   std::size_t n, std::int32_t* sums);
+  // sums += entering - leaving.
+  void (*exchange_rows)(const std::int32_t* leaving, const std::int32_t* entering,
+                        std::size_t stride, std::int32_t* sums);
+  // The first place from `place` on whose unit gains by a swap, or else `end`. Sets `entering` to
+  // the first of that unit's best partners.
+  std::size_t (*next_gain)(const SwapCosts& costs, std::size_t place, std::size_t end,
+                           std::uint32_t& entering);
 
   // drawing.hpp
 

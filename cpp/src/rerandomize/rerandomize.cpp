@@ -1,11 +1,9 @@
 #include "rerand/rerandomize.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
-#include <cstdio>
 #include <limits>
 #include <memory>
 #include <optional>
@@ -18,6 +16,7 @@
 #include "candidates/enumerator.hpp"
 #include "candidates/layout.hpp"
 #include "candidates/sampler.hpp"
+#include "numbers.hpp"
 #include "random.hpp"
 #include "require.hpp"
 #include "rerandomize/limits.hpp"
@@ -37,14 +36,6 @@ constexpr std::uint64_t kSmallSpaceWords = std::uint64_t{1} << 20;
 // A sampled cutoff rests on at least this many candidates below it, for a relative error in the
 // share of at most about 10%.
 constexpr std::size_t kFewestBelowCutoff = 100;
-
-double real(std::uint64_t count) { return static_cast<double>(count); }
-
-std::string text(double number, int digits = 6) {
-  std::array<char, 32> buffer{};
-  (void)std::snprintf(buffer.data(), buffer.size(), "%.*g", digits, number);
-  return buffer.data();
-}
 
 // The ceiling of accept * count, where 0.1 * 30 is 3 and not just over.
 std::uint64_t rank_of(double accept, std::uint64_t count) {

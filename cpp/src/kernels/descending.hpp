@@ -1,0 +1,83 @@
+// Descent on a quadratic cost. It is all in integers, so every kernel takes the same steps.
+#pragma once
+
+#include "kernels/kernel.hpp"
+#include "kernels/vectors.hpp"
+
+namespace rerand {
+namespace {
+
+using I32 [[gnu::vector_size(kBytes)]] = std::int32_t;
+
+constexpr std::size_t kIntegers = kBytes / sizeof(std::int32_t);
+
+inline void add_rows(const std::int32_t* rows, std::size_t stride, const std::uint32_t* chosen,
+                     std::size_t n, std::int32_t* sums) {
+  // Four rows at a time share each load and store of the sums.
+  for (; n >= 4; n -= 4, chosen += 4) {
+    const std::int32_t* four[4];
+    for (std::size_t r = 0; r < 4; ++r) {
+      four[r] = rows + (chosen[r] * stride);
+    }
+    for (std::size_t at = 0; at < stride; at += kIntegers) {
+      auto sum = load<I32>(sums + at);
+      for (const std::int32_t* row : four) {
+        sum += load<I32>(row + at);
+      }
+      store(sums + at, sum);
+    }
+  }
+  for (; n > 0; --n, ++chosen) {
+    for (std::size_t at = 0; at < stride; at += kIntegers) {
+      store(sums + at, load<I32>(sums + at) + load<I32>(rows + (*chosen * stride) + at));
+    }
+  }
+}
+
+inline void exchange_rows(const std::int32_t* leaving, const std::int32_t* entering,
+                          std::size_t stride, std::int32_t* sums) {
+  for (std::size_t at = 0; at < stride; at += kIntegers) {
+    store(sums + at, load<I32>(sums + at) - load<I32>(leaving + at) + load<I32>(entering + at));
+  }
+}
+
+inline std::size_t next_gain(const SwapCosts& costs, std::size_t place, std::size_t end,
+                             std::uint32_t& entering) {
+  const auto least = [](I32 vector) {
+    return reduce<std::int32_t>(vector, [](auto a, auto b) { return lesser(a, b); });
+  };
+  const I32 never = I32{} + INT32_MAX;
+  for (; place < end; ++place) {
+    const std::size_t leaving = costs.treated[place];
+    const std::int32_t* pairs = costs.pairs + (leaving * costs.stride);
+    const std::int32_t key = costs.keys[place];
+    const auto entry_costs = [&](std::size_t at) {
+      const auto locks = load<I32>(costs.locks + at);
+      const I32 cost = load<I32>(costs.marginals + at) - load<I32>(pairs + at);
+      // Zero where the strata are the same, or the last bits of both are set.
+      const I32 barred = ((key & 1) != 0 ? (locks & 1) - 1 : ~I32{}) & ((locks ^ key) >> 1);
+      return barred == 0 ? cost : never;
+    };
+    I32 lowest = never;
+    for (std::size_t at = 0; at < costs.stride; at += kIntegers) {
+      lowest = lesser(lowest, entry_costs(at));
+    }
+    if (const std::int32_t best = least(lowest); best < costs.marginals[leaving] - costs.noise) {
+      I32 units{};
+      for (std::size_t lane = 0; lane < kIntegers; ++lane) {
+        units[lane] = static_cast<std::int32_t>(lane);
+      }
+      I32 first = never;
+      for (std::size_t at = 0; at < costs.stride; at += kIntegers) {
+        first = entry_costs(at) == best ? lesser(first, units) : first;
+        units += std::int32_t{kIntegers};
+      }
+      entering = static_cast<std::uint32_t>(least(first));
+      break;
+    }
+  }
+  return place;
+}
+
+}  // namespace
+}  // namespace rerand

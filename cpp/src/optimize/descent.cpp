@@ -1,0 +1,166 @@
+#include "optimize/descent.hpp"
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "bits.hpp"
+#include "random.hpp"
+
+namespace rerand {
+namespace {
+
+// The lock of a unit that cannot enter: no stratum's, and without room.
+constexpr std::int32_t kClosed = -2;
+const std::size_t kSwapsInKick = 4;
+// The draws in which a random swap must find an entering unit that its strata allow.
+constexpr std::size_t kDraws = 64;
+
+bool fits(std::int32_t key, std::int32_t lock) {
+  return (key ^ lock) >> 1 == 0 || (key & lock & 1) != 0;
+}
+
+std::uint32_t random_index(std::uint64_t& random, std::size_t n) {
+  return random_below(random, static_cast<std::uint32_t>(n));
+}
+
+}  // namespace
+
+Descent::Descent(const Space& space, const Costs& costs, const Members& members,
+                 const Kernel& kernel)
+    : space_(&space), costs_(&costs), members_(&members), kernel_(&kernel) {}
+
+void Descent::improve(Word* row, std::size_t n_kicks, std::uint64_t seed, const Worker& worker) {
+  const auto whole_cost = [&] {
+    return static_cast<double>(now_.cost) + costs_->remainder(*kernel_, now_.row.data(), sums_);
+  };
+  start(row);
+  best_ = now_;
+  double lowest = whole_cost();
+  for (std::size_t attempt = 0; attempt <= n_kicks; ++attempt) {
+    if (attempt > 0) {
+      kick(seed);
+    }
+    descend(seed, worker);
+    const double cost = whole_cost();
+    if (cost < lowest - costs_->noise() && !members_->contains(now_.hash)) {
+      lowest = cost;
+      best_ = now_;
+    } else {
+      now_ = best_;
+    }
+  }
+  std::copy(best_.row.begin(), best_.row.end(), row);
+}
+
+void Descent::start(const Word* row) {
+  now_.row.assign(row, row + words_for(space_->n_units()));
+  now_.hash = members_->hash_of(row);
+  now_.cost = 0;
+  now_.treated.clear();
+  now_.counts.assign(space_->strata().size(), 0);
+  for_each_bit(row, now_.row.size(), [&](std::size_t unit) {
+    now_.treated.push_back(static_cast<std::uint32_t>(unit));
+    ++now_.counts[space_->stratum_of()[unit]];
+  });
+  label_units();
+  now_.marginals = costs_->singles();
+  kernel_->add_rows(costs_->pairs(), costs_->stride(), now_.treated.data(), now_.treated.size(),
+                    now_.marginals.data());
+}
+
+// A treated unit's key, or a control's lock.
+std::int32_t Descent::label(std::size_t unit, bool is_treated) const {
+  const std::size_t s = space_->stratum_of()[unit];
+  const Stratum& stratum = space_->strata()[s];
+  const bool has_extra = now_.counts[s] > stratum.count;
+  return static_cast<std::int32_t>((2 * s) + (stratum.flexible && has_extra == is_treated ? 1 : 0));
+}
+
+void Descent::label_units() {
+  now_.locks.assign(costs_->stride(), kClosed);
+  for (std::size_t unit = 0; unit < space_->n_units(); ++unit) {
+    now_.locks[unit] = label(unit, false);
+  }
+  now_.keys.resize(now_.treated.size());
+  for (std::size_t place = 0; place < now_.treated.size(); ++place) {
+    now_.keys[place] = label(now_.treated[place], true);
+    now_.locks[now_.treated[place]] = kClosed;
+  }
+}
+
+std::uint64_t Descent::hash_after(std::size_t place, std::uint32_t entering) const {
+  return now_.hash ^ Members::hash_of(now_.treated[place]) ^ Members::hash_of(entering);
+}
+
+void Descent::swap(std::size_t place, std::uint32_t entering) {
+  const std::uint32_t leaving = now_.treated[place];
+  const std::size_t stride = costs_->stride();
+  const std::int32_t* pairs = costs_->pairs() + (leaving * stride);
+  now_.cost += std::int64_t{now_.marginals[entering]} - pairs[entering] - now_.marginals[leaving];
+  kernel_->exchange_rows(pairs, costs_->pairs() + (entering * stride), stride,
+                         now_.marginals.data());
+  now_.hash = hash_after(place, entering);
+  now_.treated[place] = entering;
+  flip_bit(now_.row.data(), leaving);
+  flip_bit(now_.row.data(), entering);
+
+  const std::size_t from = space_->stratum_of()[leaving];
+  const std::size_t to = space_->stratum_of()[entering];
+  if (from == to) {
+    std::swap(now_.locks[leaving], now_.locks[entering]);
+  } else {
+    --now_.counts[from];
+    ++now_.counts[to];
+    label_units();
+  }
+}
+
+void Descent::kick(std::uint64_t& random) {
+  for (std::size_t n_swaps = 0; n_swaps < kSwapsInKick; ++n_swaps) {
+    const std::size_t place = random_index(random, now_.treated.size());
+    // Counting first makes the choice uniform, however few units the strata allow.
+    const auto is_open = [key = now_.keys[place]](std::int32_t lock) { return fits(key, lock); };
+    std::uint32_t entering = random_index(random, space_->n_units());
+    for (std::size_t draw = 1; draw < kDraws && !is_open(now_.locks[entering]); ++draw) {
+      entering = random_index(random, space_->n_units());
+    }
+    if (!is_open(now_.locks[entering])) {
+      const auto found = std::find_if(now_.locks.begin(), now_.locks.end(), is_open);
+      if (found == now_.locks.end()) {
+        continue;
+      }
+      entering = static_cast<std::uint32_t>(found - now_.locks.begin());
+    }
+    swap(place, entering);
+  }
+}
+
+// Goes round the treated units until it has passed them all without a swap.
+void Descent::descend(std::uint64_t& random, const Worker& worker) {
+  const SwapCosts view{.pairs = costs_->pairs(),
+                       .stride = costs_->stride(),
+                       .marginals = now_.marginals.data(),
+                       .locks = now_.locks.data(),
+                       .treated = now_.treated.data(),
+                       .keys = now_.keys.data(),
+                       .noise = costs_->noise()};
+  const std::size_t n = now_.treated.size();
+  std::size_t place = random_index(random, n);
+  for (std::size_t unseen = n; unseen > 0; place = place == n ? 0 : place) {
+    const std::size_t end = std::min(n, place + unseen);
+    std::uint32_t entering = 0;
+    const std::size_t found = kernel_->next_gain(view, place, end, entering);
+    const std::size_t next = std::min(found + 1, end);
+    unseen -= next - place;
+    place = next;
+    if (found < end && !members_->contains(hash_after(found, entering))) {
+      swap(found, entering);
+      unseen = n;
+    }
+  }
+  if (n > 100) worker.checkpoint();
+}
+
+}  // namespace rerand

@@ -1,0 +1,59 @@
+// The search for a cheaper assignment to put in the place of one.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "aligned.hpp"
+#include "kernels/kernel.hpp"
+#include "optimize/costs.hpp"
+#include "optimize/members.hpp"
+#include "parallel.hpp"
+#include "rerand/bitsets.hpp"
+#include "rerand/space.hpp"
+
+namespace rerand {
+
+// Iterated local search: swap while that lowers the cost, then make a few random swaps and descend
+// again, and keep the cheapest. A swap is the best for its leaving unit, not the best of all, so it
+// takes O(N) and not O(N^2). No descent steps onto another member of the design.
+class Descent {
+ public:
+  // All four must outlive this object.
+  Descent(const Space& space, const Costs& costs, const Members& members, const Kernel& kernel);
+
+  // Changes the row, unless nothing cheaper is found in `n_kicks` + 1 descents.
+  void improve(Word* row, std::size_t n_kicks, std::uint64_t seed, const Worker& worker);
+
+ private:
+  // An assignment, with the arrays that SwapCosts describes.
+  struct Position {
+    std::vector<Word> row;
+    std::uint64_t hash = 0;
+    std::int64_t cost = 0;  // Above that of the row that the search began with.
+    std::vector<std::uint32_t> treated;
+    std::vector<std::int32_t> keys;
+    AlignedVector<std::int32_t> locks;
+    AlignedVector<std::int32_t> marginals;
+    std::vector<std::size_t> counts;  // The treated units of each stratum.
+  };
+
+  void start(const Word* row);
+  void label_units();
+  [[nodiscard]] std::int32_t label(std::size_t unit, bool is_treated) const;
+  [[nodiscard]] std::uint64_t hash_after(std::size_t place, std::uint32_t entering) const;
+  void swap(std::size_t place, std::uint32_t entering);
+  void kick(std::uint64_t& random);
+  void descend(std::uint64_t& random, const Worker& worker);
+
+  const Space* space_;
+  const Costs* costs_;
+  const Members* members_;
+  const Kernel* kernel_;
+  Position now_;
+  Position best_;
+  std::vector<double> sums_;
+};
+
+}  // namespace rerand

@@ -1,0 +1,214 @@
+#include "rerand/optimize.hpp"
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "bits.hpp"
+#include "candidates/enumerator.hpp"
+#include "candidates/layout.hpp"
+#include "candidates/sampler.hpp"
+#include "numbers.hpp"
+#include "optimize/sweeps.hpp"
+#include "random.hpp"
+#include "rerand/measures.hpp"
+#include "row_set.hpp"
+#include "searching.hpp"
+
+namespace rerand {
+namespace {
+
+// With fewer rows than this, the grain of a design can cost more balance than its size does.
+constexpr std::size_t kCoarse = 256;
+
+// The least number of three significant digits that is no less than a spread, as text.
+std::string rounded_up(double spread) {
+  // Powers of ten are exact this far, so digits / power is the number that the text reads as.
+  double power = 100;
+  while (spread * power < 100 && power < 1e22) {
+    power *= 10;
+  }
+  auto digits = static_cast<double>(static_cast<std::int64_t>(spread * power));
+  digits += digits / power < spread ? 1 : 0;
+  return text(digits / power, 3);
+}
+
+class Optimizer {
+ public:
+  Optimizer(const Space& space, const Balance& balance, double max_spread, std::size_t wanted,
+            std::uint64_t seed, const Context& context)
+      : space_(&space),
+        balance_(&balance),
+        context_(&context),
+        max_spread_(max_spread),
+        seed_(seed),
+        layout_(space),
+        possible_(Enumerator(layout_).size()),
+        wanted_(std::min<std::uint64_t>(wanted, possible_)) {}
+
+  SearchResult run() {
+    std::optional<Bitsets> rows = from_random_starts();
+    if (!rows) {
+      rows = from_least_spread();
+    }
+    const Tally tally{.exhaustive = rows->size() == possible_,
+                      .cutoff = std::numeric_limits<double>::infinity(),
+                      .examined = std::max<std::uint64_t>(n_descents_, rows->size()),
+                      .accepted = rows->size()};
+    return make_result(*space_, stored(std::move(*rows)), tally, *context_);
+  }
+
+ private:
+  // The numbers of rows to try. Much of a small space is badly balanced, so the first is as many
+  // as rerandomization keeps by default: 0.1% of the space, raised to 1,000 assignments but not
+  // past 10%. Nor is it under the 40 that a test at the 5% level needs. The rest double.
+  [[nodiscard]] std::vector<std::size_t> sizes() const {
+    const std::uint64_t copies = space_->mirrored() ? 2 : 1;
+    const std::uint64_t first =
+        std::max({possible_ / 1000, std::min(1000 / copies, possible_ / 10), 40 / copies});
+    std::vector<std::size_t> all{std::min<std::uint64_t>(first, wanted_)};
+    while (all.back() < wanted_) {
+      all.push_back(std::min(2 * all.back(), wanted_));
+    }
+    return all;
+  }
+
+  [[nodiscard]] Bitsets stored(Bitsets rows) const {
+    for (std::size_t row = 0; space_->mirrored() && row < rows.size(); ++row) {
+      to_stored_form(rows[row], rows.n_units());
+    }
+    return rows;
+  }
+
+  [[nodiscard]] double spread_of(const Bitsets& rows) const {
+    return correlation({stored(rows), space_->mirrored(), *context_}, *context_).spread;
+  }
+
+  [[nodiscard]] Bitsets distinct_sample(std::size_t n_rows, std::uint64_t seed) const {
+    const Sampler sampler(layout_, seed);
+    RowSet sample(space_->n_units(), n_rows);
+    for (std::uint64_t first = 0; sample.size() < n_rows; first += n_rows) {
+      const Bitsets draws = stored(sampler.take(first, n_rows, *context_));
+      for (std::size_t row = 0; row < n_rows && sample.size() < n_rows; ++row) {
+        sample.insert(draws[row]);
+      }
+    }
+    return sample.rows();
+  }
+
+  Swept balanced(Bitsets rows) {
+    Swept swept = lower_imbalance(*space_, *balance_, max_spread_, std::move(rows),
+                                  derive_seed(seed_, 1), *context_);
+    n_descents_ += swept.n_descents;
+    return swept;
+  }
+
+  std::optional<Bitsets> from_random_starts() {
+    Swept best;
+    for (const std::size_t n_rows : sizes()) {
+      Swept swept = balanced(distinct_sample(n_rows, derive_seed(seed_, 0)));
+      const bool is_better = swept.rows && (!best.rows || swept.score <= best.score);
+      if (is_better) {
+        best = std::move(swept);
+      }
+      if (best.rows && (!is_better || n_rows >= kCoarse)) {
+        break;
+      }
+    }
+    return std::move(best.rows);
+  }
+
+  // The design of least spread that the search finds. Neither the seed nor the bound has a part in
+  // it, so a user who asks for its spread is sure to get that.
+  [[nodiscard]] std::optional<Bitsets> least_spread() const {
+    Swept best;
+    const auto consider = [&](std::size_t n_rows) {
+      Swept swept = lower_spread(*space_, distinct_sample(n_rows, 0), 1, *context_);
+      if (swept.rows && (!best.rows || swept.score < best.score)) {
+        best = std::move(swept);
+      }
+    };
+    for (const std::size_t n_rows : sizes()) {
+      consider(n_rows);
+    }
+    // A few assignments give only a few chances, and slightly fewer may give fair ones.
+    for (std::size_t n_rows = wanted_ - 1; !best.rows && 0 < n_rows && n_rows < kCoarse; --n_rows) {
+      consider(n_rows);
+    }
+    return std::move(best.rows);
+  }
+
+  // Permutes the units within each stratum, which changes neither the spread nor the fairness.
+  [[nodiscard]] Bitsets shuffled(const Bitsets& rows) const {
+    std::vector<std::vector<std::size_t>> earlier(space_->strata().size());
+    std::vector<std::size_t> image(rows.n_units());
+    std::uint64_t random = derive_seed(seed_, 2);
+    for (std::size_t unit = 0; unit < image.size(); ++unit) {
+      std::vector<std::size_t>& units = earlier[space_->stratum_of()[unit]];
+      units.push_back(image[unit] = unit);
+      std::swap(image[unit],
+                image[units[random_below(random, static_cast<std::uint32_t>(units.size()))]]);
+    }
+    Bitsets moved(rows.n_units(), rows.size());
+    for (std::size_t row = 0; row < rows.size(); ++row) {
+      for_each_bit(rows[row], rows.row_words(),
+                   [&](std::size_t unit) { flip_bit(moved[row], image[unit]); });
+    }
+    return moved;
+  }
+
+  // For a bound at the edge of what can be met, or past it.
+  Bitsets from_least_spread() {
+    const std::optional<Bitsets> least = least_spread();
+    if (!least) {
+      throw std::invalid_argument(std::string("no design was found that keeps each unit's chance "
+                                              "of treatment within 0.02 of its share. ") +
+                                  (wanted_ < possible_ ? "Raise size, or use equal arms."
+                                                       : "Use equal arms, or fewer strata."));
+    }
+    if (const double spread = spread_of(*least); spread > max_spread_) {
+      throw std::invalid_argument(refusal(spread));
+    }
+    Bitsets start = shuffled(*least);
+    return balanced(start).rows.value_or(start);
+  }
+
+  [[nodiscard]] std::string refusal(double least) const {
+    const bool is_strata = least_excess(*space_, space_->n_units()) > least * least / 4 ||
+                           (wanted_ == possible_ && space_->strata().size() > 1);
+    return "max_spread=" + text(max_spread_) +
+           " cannot be met: the smallest spread that optimize reaches here is " +
+           rounded_up(least) + ". Pass max_spread=" + rounded_up(least) + " or more, or " +
+           (is_strata ? "use fewer strata." : "raise size.");
+  }
+
+  const Space* space_;
+  const Balance* balance_;
+  const Context* context_;
+  double max_spread_;
+  std::uint64_t seed_;
+  Layout layout_;
+  std::uint64_t possible_;  // Rows, as are all sizes here: a mirror pair counts once.
+  std::size_t wanted_;
+  std::uint64_t n_descents_ = 0;
+};
+
+}  // namespace
+
+SearchResult optimize(const Space& space, const Balance& balance, double max_spread,
+                      std::size_t size, std::uint64_t seed, const Context& context) {
+  const std::size_t wanted = rows_to_find(space, balance, size);
+  require(max_spread >= 0, "max_spread must be at least 0.");
+  // Sums of N squared counts must fit in 64 bits.
+  require(space.n_units() <= 1 << 15 && wanted <= 1 << 24,
+          "optimize serves up to 2^15 units and 2^24 assignments.");
+  return Optimizer(space, balance, max_spread, wanted, seed, context).run();
+}
+
+}  // namespace rerand

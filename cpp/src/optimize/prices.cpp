@@ -1,0 +1,91 @@
+#include "optimize/prices.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <vector>
+
+#include "numbers.hpp"
+
+namespace rerand {
+namespace {
+
+// Flexible strata divide what the others leave in proportion to their sizes.
+std::vector<double> shares_of(const Space& space) {
+  std::size_t flexible_units = 0;
+  std::size_t flexible_treated = space.n_extra();
+  for (std::size_t s = 0; s < space.strata().size(); ++s) {
+    if (space.strata()[s].flexible) {
+      flexible_units += space.sizes()[s];
+      flexible_treated += space.strata()[s].count;
+    }
+  }
+  std::vector<double> shares;
+  for (const std::size_t s : space.stratum_of()) {
+    const Stratum& stratum = space.strata()[s];
+    shares.push_back(stratum.flexible ? real(flexible_treated) / real(flexible_units)
+                                      : real(stratum.count) / real(space.sizes()[s]));
+  }
+  return shares;
+}
+
+}  // namespace
+
+ExcessPrice::ExcessPrice(double floor, double bound, double typical_imbalance)
+    : floor_(floor),
+      room_(bound - floor),
+      typical_imbalance_(typical_imbalance),
+      level_(0.03 * typical_imbalance / room_) {}
+
+double ExcessPrice::next(double excess, double mean_imbalance, double sweeps, double step) {
+  static const double aim = 0.997, drift = 2, steep = 3, lo = 1e-3;
+  // The first sweep replaces random assignments, and must not use up all the room at its start.
+  const double ramp = std::min(1.0, 0.2 + (0.8 * sweeps));
+  double wall = std::clamp((excess - floor_) / (aim * ramp * room_), 0.25, 2.0);
+  for (int i = 0; i < steep; ++i) {
+    wall *= wall;
+  }
+  const double rate = std::min(0.5, drift * step);
+  level_ *= 1 + (rate * 2 * (wall - 1) / (wall + 1));
+  const double least = ((lo * mean_imbalance) + (1e-6 * typical_imbalance_)) / room_;
+  level_ = std::clamp(level_, least, 1e4 * typical_imbalance_ / room_);
+  return std::max(least, level_ * wall);
+}
+
+Chances::Chances(const Space& space, std::size_t n_rows)
+    : n_rows_(real(n_rows)),
+      shares_(space.mirrored() ? std::vector<double>() : shares_of(space)),
+      stiffness_(shares_.size(), 0.1 / std::sqrt(real(space.n_units()))),
+      tolls_(space.n_units()) {}
+
+bool Chances::are_fair(const PairCounts& all) const {
+  for (std::size_t unit = 0; unit < shares_.size(); ++unit) {
+    // A chance that is exactly on the limit could be past it in a user's arithmetic.
+    if (std::abs((all.times_treated(unit) / n_rows_) - shares_[unit]) > kTolerance - 1e-12) {
+      return false;
+    }
+  }
+  return true;
+}
+
+void Chances::adapt(const PairCounts& all, double step) {
+  static const double aim = 0.008, up = 8;
+  for (std::size_t unit = 0; unit < shares_.size(); ++unit) {
+    const double off = std::abs(all.times_treated(unit) - (n_rows_ * shares_[unit]));
+    const double far = std::max(aim * n_rows_, std::min(1.0, kTolerance * n_rows_ * 0.999));
+    stiffness_[unit] *= off > far ? 1 + (up * step) : 1 - (0.1 * step);
+    stiffness_[unit] = std::min(stiffness_[unit], 1e4);
+  }
+}
+
+const std::vector<double>& Chances::tolls(const PairCounts& others, double scale) {
+  for (std::size_t unit = 0; unit < shares_.size(); ++unit) {
+    // The slope of the squared surplus, halfway between treating the unit and not.
+    const double surplus =
+        others.times_treated(unit) + 0.5 - ((others.n_rows() + 1) * shares_[unit]);
+    tolls_[unit] = scale * stiffness_[unit] * surplus / (kTolerance * n_rows_);
+  }
+  return tolls_;
+}
+
+}  // namespace rerand

@@ -1,0 +1,55 @@
+// The prices that hold a design to its two constraints while its balance improves.
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "optimize/pair_counts.hpp"
+#include "rerand/space.hpp"
+
+namespace rerand {
+
+// The price of the excess, which is half the squared spread, in units of imbalance.
+//
+// It rises steeply as the excess nears its bound, which acts at once, like a wall. Its level drifts
+// toward the price at which the excess rests on the bound, as in the method of multipliers.
+class ExcessPrice {
+ public:
+  // `floor` is an excess below `bound` that no design can go under.
+  ExcessPrice(double floor, double bound, double typical_imbalance);
+
+  // The price for the next `step`, a share of one sweep, when `sweeps` are done.
+  double next(double excess, double mean_imbalance, double sweeps, double step);
+
+ private:
+  double floor_;
+  double room_;
+  double typical_imbalance_;
+  double level_;
+};
+
+// Each unit's chance of treatment, and the tolls that hold it near its share.
+class Chances {
+ public:
+  static constexpr double kTolerance = 0.02;
+
+  Chances(const Space& space, std::size_t n_rows);
+
+  // Whether every chance is within kTolerance of its share.
+  [[nodiscard]] bool are_fair(const PairCounts& all) const;
+
+  // Raises the tolls of the units that stay far off, and lowers the others'.
+  void adapt(const PairCounts& all, double step);
+
+  // What treating each unit should cost the rows that `others` lacks, where `scale` is the cost of
+  // a whole assignment.
+  [[nodiscard]] const std::vector<double>& tolls(const PairCounts& others, double scale);
+
+ private:
+  double n_rows_;
+  std::vector<double> shares_;  // Empty where mirrors make every chance one half.
+  std::vector<double> stiffness_;
+  std::vector<double> tolls_;
+};
+
+}  // namespace rerand

@@ -1,0 +1,35 @@
+// Improves a design of a fixed size, a batch of its assignments at a time.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+
+#include "rerand/balance.hpp"
+#include "rerand/bitsets.hpp"
+#include "rerand/context.hpp"
+#include "rerand/space.hpp"
+
+namespace rerand {
+
+struct Swept {
+  // The best design on the way that met the constraints, if any did.
+  std::optional<Bitsets> rows;
+  // Its mean imbalance, or for `lower_spread` half its squared spread.
+  double score = 0;
+  std::uint64_t n_descents = 0;
+};
+
+// Half the squared spread of any `n_rows` rows is at least this.
+double least_excess(const Space& space, std::size_t n_rows);
+
+// Both start from distinct rows, one of each mirror pair, and keep the chances of treatment fair.
+
+// Lowers the mean imbalance, with a spread of at most `max_spread`.
+Swept lower_imbalance(const Space& space, const Balance& balance, double max_spread, Bitsets rows,
+                      std::uint64_t seed, const Context& context);
+
+// Lowers the spread, with no thought for balance.
+Swept lower_spread(const Space& space, Bitsets rows, std::uint64_t seed, const Context& context);
+
+}  // namespace rerand
