@@ -55,7 +55,7 @@ def uniqueness(a: ArrayLike, b: ArrayLike) -> int | NDArray[np.int64]:
     first, second = _checks.assignment_rows("a", a), _checks.assignment_rows("b", b)
     if first.shape[1] != second.shape[1]:
         raise ValueError(
-            f"a has {first.shape[1]} units and b has {second.shape[1]}. They must be the same units."
+            f"a has {first.shape[1]} units and b has {second.shape[1]}. Give both the same units."
         )
     check_memory(12 * len(first) * len(second), "the uniqueness of every pair", "Pass fewer rows")
     with running("uniqueness") as context:

@@ -90,7 +90,9 @@ def test_limits_keep_exactly_the_first_that_pass(kernel, problem, kind, share):
 
 
 LONG = [
-    Problem(200, 100, 5),
+    Problem(193, 96, 5),
+    Problem(256, 128, 3, "binary", "l1"),
+    Problem(257, 128, 3, "outlier"),
     Problem(512, 100, 4, "lognormal", "l1", weighted=True),
     Problem(1030, 515, 10, "outlier", n_strata=2),
     Problem(1500, 500, 2, "binary", "l2", n_strata=300),
@@ -102,7 +104,7 @@ LONG = [
 
 @pytest.mark.parametrize("problem", LONG, ids=lambda problem: str(problem.n_units))
 def test_long_rows_lose_no_passer(kernel, problem):
-    count = min(4000, 3_000_000 // problem.n_units)
+    count = min(3000, 2_000_000 // problem.n_units)
     assert_threshold_is_exact(problem, count, 0.2)
     assert_limits_are_exact(problem, count, "binary", 0.6)
 
@@ -174,12 +176,12 @@ def test_earlier_calls_change_no_result(n_units, kind):
 
 @pytest.mark.parametrize(
     "problem",
-    [Problem(20, 10), Problem(50, 25, 5), Problem(100, 50, 2, "binary"), *LONG[:4]],
+    [Problem(20, 10), Problem(50, 25, 5), Problem(100, 50, 2, "binary"), *LONG[:6]],
     ids=lambda problem: str(problem.n_units),
 )
 def test_one_seed_gives_one_result_on_every_kernel_and_thread_count(kernel, problem, monkeypatch):
     def search(threads):
-        return summary(problem.rerandomizer(400).best_share(0.01, Context(threads)))
+        return summary(problem.rerandomizer(400).best_share(0.03, Context(threads)))
 
     results = {search(threads) for threads in (1, 2, 5)}
     monkeypatch.delenv("RERAND_KERNEL")

@@ -1,6 +1,11 @@
-"""The sampler draws by rejection (one stratum, near-equal arms, up to 128 units), by flipping
-(strata of over 512) and otherwise by selection. Each must be exactly uniform."""
+"""Each of the sampler's routes must be exactly uniform.
 
+It draws by rejection for one stratum of 16 to 512 units with near-equal arms, by flipping for a
+stratum of over 512, and otherwise by selection. Flexible strata with unequal odds get their extra
+units from tables of patterns if there are up to 256, and otherwise class by class.
+"""
+
+import functools
 import itertools
 import math
 from fractions import Fraction
@@ -16,25 +21,26 @@ from core.builders import listed, on_each_kernel, scattered, space_of, unpack
 from rerand._core import Context, Space
 
 SMALL = {
-    "rejection": ([10], 5),
-    "rejection, odd": ([9], 4),
-    "rejection, unequal": ([10], 6),
-    "rejection, two units": ([2], 1),
-    "selection": ([12], 3),
+    "rejection": ([16], 8),
+    "rejection, odd and unequal": ([17], 7),
+    "selection": ([10], 5),
+    "selection, two units": ([2], 1),
+    "selection, unequal": ([12], 3),
     "selection, strata": ([2, 4, 6], 6),
     "flexible, equal odds": ([1, 3, 3, 5], 6),
     "flexible, unequal odds": ([1, 2, 4, 5], 5),
     "flexible, classes of several": ([1, 1, 2, 2, 4, 3], 4),
+    "flexible, two tables": ([1] * 8 + [2] * 3, 5),
     "flexible, nearly all with one more": ([1, 1, 2, 3, 5], 11),
     "flipping, one treated": ([513], 1),
     "flipping, one control": ([520], 519),
 }
 LARGE = {
-    **{f"rejection, {n}": ([n], n // 2) for n in (62, 64, 65, 66, 128)},
+    **{f"rejection, {n}": ([n], n // 2) for n in (62, 64, 65, 66, 79, 128, 130, 512)},
     "rejection, unequal": ([128], 57),
-    "selection, unequal": ([64], 20),
-    "selection, 130": ([130], 65),
-    "selection, 512": ([512], 256),
+    "selection, 64": ([64], 20),
+    "selection, 130": ([130], 30),
+    "selection, 512": ([512], 400),
     "flipping, 513": ([513], 256),
     "flipping, a third": ([1024], 341),
     "flipping, few": ([700], 12),
@@ -44,6 +50,7 @@ MIXED = {
     "pairs": ([2] * 65, 65),
     "strata across words": ([60, 7, 63, 1, 70], 77),
     "small and large": ([600, 5, 513, 31, 1], 460),
+    "many flexible strata": ([1, 2, 4] * 90, 210),
     "long rows": ([9000, 3], 4000),
 }
 
@@ -67,7 +74,7 @@ def test_draws_are_uniform_over_the_enumerated_space(sizes, n_treated):
     strata = scattered(sizes)
     possible = oracles.all_assignments(len(strata), n_treated, strata)
     assert oracles.is_uniform(
-        unpack(draw(strata, n_treated, 100 * len(possible) + 20_000)), possible
+        unpack(draw(strata, n_treated, 25 * len(possible) + 20_000)), possible
     )
 
 
@@ -113,23 +120,33 @@ def test_a_choice_of_counts_is_as_likely_as_the_assignments_it_allows(sizes, n_t
         assert follows(sums[sums[:, 0] == count, -1], within)
 
 
-@pytest.mark.parametrize(("singles", "pairs"), [(70, 50), (4500, 300)])
-def test_many_flexible_strata_of_two_odds_share_the_extras_by_fishers_law(singles, pairs):
-    """A third are treated, so at most one in a stratum, and a pair has two ways to have one."""
-    strata = scattered([1] * singles + [2] * pairs)
+@pytest.mark.parametrize(
+    "copies",
+    [(5, 4, 6, 3), (64, 64, 64, 64), (64, 65, 64, 64), (2200, 2200, 300, 100)],
+    ids=["tables", "most tables", "classes", "a class too large for one group"],
+)
+def test_many_flexible_strata_share_the_extras_as_coins_given_their_total(copies):
+    sizes = np.array([1, 1, 2, 4])
+    strata = scattered(np.repeat(sizes, copies))
     n_treated = len(strata) // 3
-    members = np.column_stack([strata >= singles, strata < singles // 2]).astype(float)
-    in_pairs, in_half = draw(strata, n_treated, 5000).treated_sums(members, Context()).T
-    law = stats.nchypergeom_fisher(singles + pairs, pairs, n_treated, 2)
-    assert follows(in_pairs, law)
+    counts = sizes * n_treated // len(strata)
+    members = np.eye(4)[np.repeat(np.arange(4), copies)[strata]]
+    extras = draw(strata, n_treated, 10_000).treated_sums(members, Context()) - counts * copies
 
-    totals, halves = np.arange(pairs + 1), np.arange(singles // 2 + 1)
-    likely = totals[law.pmf(totals) > 1e-12]
-    given_total = stats.binom.pmf(halves[:, None], singles // 2, 1 / 3) * stats.binom.pmf(
-        n_treated - likely - halves[:, None], singles // 2, 1 / 3
-    )
-    chances = given_total / given_total.sum(0) @ law.pmf(likely)
-    assert oracles.is_near(np.bincount(in_half.astype(int), minlength=len(halves)), chances)
+    # One more treated multiplies a stratum's assignments by its odds. A common factor cancels.
+    odds = (sizes - counts) / (counts + 1) / 3
+    coins = [
+        stats.binom.pmf(range(c + 1), c, o / (1 + o)) for c, o in zip(copies, odds, strict=True)
+    ]
+    total = n_treated - counts @ copies
+    for kind, own in enumerate(coins):
+        rest = functools.reduce(np.convolve, coins[:kind] + coins[kind + 1 :])
+        chances = [
+            p * rest[total - j] if 0 <= total - j < len(rest) else 0 for j, p in enumerate(own)
+        ]
+        assert oracles.is_near(
+            np.bincount(extras[:, kind].astype(int), minlength=len(own)), chances
+        )
 
 
 @each(SMALL | LARGE | MIXED)

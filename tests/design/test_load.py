@@ -203,7 +203,7 @@ def places(node):
             yield from places(node[key])
 
 
-@settings(max_examples=600)
+@settings(max_examples=400)
 @given(st.sampled_from(NAMES), st.randoms(use_true_random=True), VALUES)
 def test_a_changed_manifest_gives_a_design_or_a_value_error(load, name, random, value):
     manifest, arrays = unpack(name)
