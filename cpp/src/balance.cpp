@@ -1,13 +1,18 @@
 #include "rerand/balance.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
+#include <memory>
 #include <span>
 #include <utility>
 #include <vector>
 
+#include "aligned.hpp"
+#include "bits.hpp"
 #include "columns.hpp"
+#include "kernels/kernel.hpp"
 #include "parallel.hpp"
 #include "require.hpp"
 #include "sums.hpp"
@@ -67,6 +72,24 @@ Matrix<double> orthonormal_basis(MatrixView<double> columns, const Context& cont
   return side_by_side(basis, std::vector<double>(basis.size(), 1.0), columns.rows);
 }
 
+struct Balance::Table {
+  explicit Table(const Matrix<double>& coordinates)
+      : n_bytes(divide_up<std::size_t>(coordinates.rows, 8)), sums(32 * n_bytes * kTabledColumns) {
+    for (std::size_t unit = 0; unit < coordinates.rows; ++unit) {
+      const std::size_t bit = std::size_t{1} << (unit % 4);
+      for (std::size_t without = unit / 4 * 16; without % 16 < bit; ++without) {
+        for (std::size_t k = 0; k < coordinates.columns; ++k) {
+          sums[((without + bit) * kTabledColumns) + k] =
+              sums[(without * kTabledColumns) + k] + coordinates[unit][k];
+        }
+      }
+    }
+  }
+
+  std::size_t n_bytes;
+  AlignedVector<double> sums;
+};
+
 Balance::Balance(MatrixView<double> covariates, Metric metric, std::span<const double> weights,
                  std::size_t n_treated, const Context& context)
     : squares_(metric != Metric::l1) {
@@ -95,8 +118,23 @@ Balance::Balance(MatrixView<double> covariates, Metric metric, std::span<const d
     }
   }
   coordinates_ = side_by_side(columns, factors, covariates.rows);
+  if (n_units() <= kMostShortUnits && n_coordinates() <= kTabledColumns) {
+    table_ = std::make_shared<const Table>(coordinates_);
+  }
   for (const double factor : factors) {
     deviation_ = std::max(deviation_, factor * unit_deviation);
+  }
+}
+
+void Balance::sum(const Word* row, const Kernel& kernel, double* sums) const {
+  if (!table_) {
+    sum_treated(kernel, row, coordinates_.view(), sums);
+    return;
+  }
+  std::array<double, kTabledColumns> all;  // NOLINT(*-member-init): the kernel fills it
+  kernel.sum_by_table(row, table_->n_bytes, table_->sums.data(), all.data());
+  for (std::size_t k = 0; k < kTabledColumns && k < n_coordinates(); ++k) {
+    sums[k] = all[k];
   }
 }
 
@@ -106,7 +144,7 @@ std::vector<double> Balance::scores(const Bitsets& rows, const Context& context)
   const auto score_rows = [&](std::size_t begin, std::size_t end, const Worker& /*worker*/) {
     std::vector<double> sums(n_coordinates());
     for (std::size_t row = begin; row < end; ++row) {
-      sum_treated(context.kernel(), rows[row], coordinates_.view(), sums.data());
+      sum(rows[row], context.kernel(), sums.data());
       all[row] = score(sums.data());
     }
   };

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <memory>
 #include <span>
 #include <vector>
 
@@ -37,6 +38,9 @@ class Balance {
   // The largest standard deviation of a coordinate's sum, under complete randomization.
   [[nodiscard]] double deviation() const { return deviation_; }
 
+  // Writes the treated units' sum of each coordinate.
+  void sum(const Word* row, const Kernel& kernel, double* sums) const;
+
   // The imbalance of the assignment with these sums.
   [[nodiscard]] double score(const double* sums) const {
     double total = 0;
@@ -53,6 +57,9 @@ class Balance {
 
  private:
   Matrix<double> coordinates_;
+  struct Table;
+  std::shared_ptr<const Table> table_;  // For small problems, the sums of each four units.
+
   bool squares_;
   double deviation_ = 0;
 };

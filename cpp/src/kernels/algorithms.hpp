@@ -31,6 +31,7 @@ constexpr Kernel make_kernel(const char* name) noexcept {
       .screen_sums = screen_sums,
       .screen_bundles = screen_bundles,
       .sum_treated = sum_treated,
+      .sum_by_table = sum_by_table,
       .combine = combine,
       .best_swaps = best_swaps,
       .nearest = nearest,

@@ -41,8 +41,8 @@ std::uint32_t at_most(F32 values, float limit) {
   return static_cast<std::uint32_t>(_mm256_movemask_ps(as<__m256>(values <= limit)));
 }
 
-unsigned below(U64 a, U64 b) {
-  return static_cast<unsigned>(_mm256_movemask_pd(as<__m256d>(a - b)));
+std::uint8_t below(U64 a, U64 b) {
+  return static_cast<std::uint8_t>(_mm256_movemask_pd(as<__m256d>(a - b)));
 }
 
 // For each choice among four words, the half-words that bring the chosen to the front.
@@ -60,7 +60,7 @@ struct Compressions {
   }
 };
 
-U64 compress(U64 words, unsigned chosen) {
+U64 compress(U64 words, std::uint8_t chosen) {
   static constexpr Compressions kCompressions;
   const auto halves = load<__m256i>(kCompressions.halves[chosen]);
   return as<U64>(_mm256_permutevar8x32_epi32(raw(words), halves));

@@ -43,10 +43,10 @@ bool any_above(U16 values, U16 limit) {
   return _mm512_cmpgt_epu16_mask(raw(values), raw(limit)) != 0;
 }
 
-unsigned below(U64 a, U64 b) { return _mm512_cmplt_epu64_mask(raw(a), raw(b)); }
+std::uint8_t below(U64 a, U64 b) { return _mm512_cmplt_epu64_mask(raw(a), raw(b)); }
 
-U64 compress(U64 words, unsigned chosen) {
-  return as<U64>(_mm512_maskz_compress_epi64(static_cast<__mmask8>(chosen), raw(words)));
+U64 compress(U64 words, std::uint8_t chosen) {
+  return as<U64>(_mm512_maskz_compress_epi64(chosen, raw(words)));
 }
 
 U16 add_where(U16 sums, const std::uint64_t* bits, std::size_t index, U16 values) {

@@ -87,7 +87,7 @@ void draw_rows_by_rejection(Generator& generator, const Tails& tails, std::size_
       }
       const U64 pick = multiply_halves(first & kTail, U64{} + 52429) >> 18;
       const U64 range = lookup_words(ranges, n_treated - sum_bytes(counts));
-      const unsigned chosen = below(pick, range >> 16);
+      const std::uint8_t chosen = below(pick, range >> 16);
       words[0] |= (range + pick) & kTail;
       for (std::size_t w = 0; w < n_words; ++w) {
         store(rows.words + (w * rows.word_stride) + kept, compress(words[w], chosen));

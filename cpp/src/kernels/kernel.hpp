@@ -18,6 +18,7 @@ namespace rerand {
 constexpr std::size_t kBlock = 64;
 // The floats in the widest vector. Arrays of floats are padded to a multiple of it.
 constexpr std::size_t kFloatPadding = 16;
+constexpr std::size_t kTabledColumns = 8;
 constexpr std::size_t kLargestGroup = 4096;
 constexpr std::size_t kMostRejectedUnits = 1024;
 // Up to here an overlap fits in a byte.
@@ -226,6 +227,9 @@ struct Kernel {
   // Writes the sum of each column of `values`, [unit][n_columns], over the units that are set.
   void (*sum_treated)(const std::uint64_t* row, std::size_t words, const double* values,
                       std::size_t n_columns, double* sums);
+  // Writes kTabledColumns sums from those of each four units: [2 * n_bytes][16][kTabledColumns].
+  void (*sum_by_table)(const std::uint64_t* row, std::size_t n_bytes, const double* table,
+                       double* sums);
 
   // switching.hpp
 

@@ -36,12 +36,12 @@ std::uint32_t at_most(F32 values, float limit) {
   return sum_of<std::uint32_t>(as<U32>(values <= limit) & U32{1, 2, 4, 8});
 }
 
-unsigned below(U64 a, U64 b) {
+std::uint8_t below(U64 a, U64 b) {
   const U64 signs = (a - b) >> 63;
-  return static_cast<unsigned>(signs[0] | (signs[1] << 1));
+  return static_cast<std::uint8_t>(signs[0] | (signs[1] << 1));
 }
 
-U64 compress(U64 words, unsigned chosen) { return U64{words[~chosen & 1], words[1]}; }
+U64 compress(U64 words, std::uint8_t chosen) { return U64{words[~chosen & 1], words[1]}; }
 
 }  // namespace
 }  // namespace rerand

@@ -43,8 +43,8 @@ inline unsigned row_in_lane(unsigned lane) {
 // Calls use(k, lower bounds on the size of coordinate k) from `k` to `end`. One lookup adds four
 // units for every row in the vector, and Count coordinates share each load of the rows.
 template <std::size_t Count, typename Use>
-void bound_coordinates(const ByteScreen& screen, const U8* nibbles, std::size_t k, std::size_t end,
-                       Use use) {
+[[gnu::always_inline]] inline void bound_coordinates(const ByteScreen& screen, const U8* nibbles,
+                                                     std::size_t k, std::size_t end, Use use) {
   const std::size_t stride = 32 * screen.n_bytes;
   for (; k + Count <= end; k += Count) {
     const std::uint8_t* table = screen.tables + (k * stride);
@@ -61,7 +61,9 @@ void bound_coordinates(const ByteScreen& screen, const U8* nibbles, std::size_t 
     }
   }
   if constexpr (Count > 1) {
-    bound_coordinates<Count / 2>(screen, nibbles, k, end, use);
+    if (k < end) {
+      bound_coordinates<Count - 1>(screen, nibbles, k, end, use);
+    }
   }
 }
 
@@ -69,7 +71,7 @@ void bound_coordinates(const ByteScreen& screen, const U8* nibbles, std::size_t 
 template <bool Squares>
 std::uint64_t passing_lanes(const ByteScreen& screen, const U8* nibbles, U16 spent) {
   U8 failed{};
-  bound_coordinates<4>(screen, nibbles, 0, screen.n_limits, [&](std::size_t k, U8 least) {
+  bound_coordinates<6>(screen, nibbles, 0, screen.n_limits, [&](std::size_t k, U8 least) {
     failed |= as<U8>(least > repeated<U8>(screen.roundings[k].bound));
   });
   U16 even{};
@@ -80,7 +82,7 @@ std::uint64_t passing_lanes(const ByteScreen& screen, const U8* nibbles, U16 spe
     even = lesser(even + (Squares ? low * low : low), spent);
     odd = lesser(odd + (Squares ? high * high : high), spent);
   };
-  bound_coordinates<4>(screen, nibbles, screen.n_limits, screen.n_coordinates, add_to_score);
+  bound_coordinates<6>(screen, nibbles, screen.n_limits, screen.n_coordinates, add_to_score);
   // Below `spent` the difference is negative, and sets the top bit.
   const U16 affordable = ((even - spent) >> 15) | ((odd - spent) & 0x8000);
   return nonzero(as<U8>(affordable) & ~failed);

@@ -1,6 +1,7 @@
 // The exact sums on which decisions rest. They are additions alone, in one order at any width.
 #pragma once
 
+#include "kernels/kernel.hpp"
 #include "kernels/vectors.hpp"
 
 namespace rerand {
@@ -79,6 +80,22 @@ inline void sum_treated(const std::uint64_t* row, std::size_t words, const doubl
     kByWidth[lesser<std::size_t>(16, n_columns - k) - 1](row, words, values + k, n_columns,
                                                          sums + k);
   }
+}
+
+inline void sum_by_table(const std::uint64_t* row, std::size_t n_bytes, const double* table,
+                         double* sums) {
+  using Doubles [[gnu::vector_size(kBytes)]] = double;
+  constexpr std::size_t kVectors = kTabledColumns / kWords;
+  const auto* bytes = reinterpret_cast<const std::uint8_t*>(row);
+  Doubles totals[kVectors] = {};
+  for (std::size_t byte = 0; byte < n_bytes; ++byte, table += 32 * kTabledColumns) {
+    const double* low = table + (bytes[byte] % 16 * kTabledColumns);
+    const double* high = table + ((16 + (bytes[byte] / 16U)) * kTabledColumns);
+    for (std::size_t v = 0; v < kVectors; ++v) {
+      totals[v] += load<Doubles>(low + (v * kWords)) + load<Doubles>(high + (v * kWords));
+    }
+  }
+  __builtin_memcpy(sums, totals, sizeof totals);
 }
 
 }  // namespace

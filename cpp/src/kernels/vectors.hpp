@@ -46,9 +46,9 @@ inline std::uint32_t at_most(F32 values, float limit);
 // Whether some lane is above `limit`.
 inline bool any_above(U16 values, U16 limit);
 // A bit for each word of a that is below that of b. Both must be under 2^31.
-inline unsigned below(U64 a, U64 b);
+inline std::uint8_t below(U64 a, U64 b);
 // Moves the words whose bit is set to the front.
-inline U64 compress(U64 words, unsigned chosen);
+inline U64 compress(U64 words, std::uint8_t chosen);
 // Adds the lanes of `values` whose bit is set, in the vector's worth of bits numbered `index`.
 inline U16 add_where(U16 sums, const std::uint64_t* bits, std::size_t index, U16 values);
 inline U32 add_where(U32 sums, const std::uint64_t* bits, std::size_t index, U32 values);

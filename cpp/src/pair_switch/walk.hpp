@@ -9,7 +9,6 @@
 #include "bits.hpp"
 #include "random.hpp"
 #include "rerand/balance.hpp"
-#include "sums.hpp"
 
 namespace rerand {
 
@@ -29,7 +28,7 @@ class Walk {
   void start(Word* row, std::uint64_t seed, const Kernel& kernel) {
     row_ = row;
     seed_ = seed;
-    sum_treated(kernel, row, balance_->coordinates().view(), sums_.data());
+    balance_->sum(row, kernel, sums_.data());
     score_ = best_score_ = balance_->score(sums_.data());
   }
 

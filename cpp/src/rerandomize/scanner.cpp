@@ -7,7 +7,6 @@
 #include <vector>
 
 #include "bits.hpp"
-#include "sums.hpp"
 
 namespace rerand {
 
@@ -50,7 +49,7 @@ void Scanner::scan_chunk(const Candidates& candidates, Stretch stretch, double c
     if (layout_->space().mirrored()) {
       to_stored_form(row, balance_->n_units());
     }
-    sum_treated(kernel, row, balance_->coordinates().view(), room.sums.data());
+    balance_->sum(row, kernel, room.sums.data());
     const double score = balance_->score(room.sums.data());
     if (score <= cutoff && limits_.allow(kernel, row, room.sums.data())) {
       found.hits.push_back({.position = stretch.begin + room.live[i], .score = score});
