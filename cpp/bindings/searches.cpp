@@ -1,5 +1,6 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
 
 #include <cstddef>
 #include <cstdint>
@@ -9,6 +10,7 @@
 
 #include "bindings.hpp"
 #include "rerand/balance.hpp"
+#include "rerand/best.hpp"
 #include "rerand/optimize.hpp"
 #include "rerand/pair_switch.hpp"
 #include "rerand/rerandomize.hpp"
@@ -77,6 +79,11 @@ void bind_searches(py::module_& module) {
       .def_readonly("cutoff", &SearchResult::cutoff)
       .def_readonly("examined", &SearchResult::examined)
       .def_readonly("accepted", &SearchResult::accepted);
+
+  module.def("best", [](const Space& space, const Balance& balance, const Array<double>& covariates,
+                        std::size_t size, const Context& context) {
+    return without_gil([&] { return best(space, balance, as_matrix(covariates), size, context); });
+  });
 
   const auto make = [](const Space& space, const Balance& balance, const Array<double>& limited,
                        const Array<double>& limits, std::size_t size, std::uint64_t seed) {

@@ -136,6 +136,11 @@ class Rerandomizer:
     def best_share(self, accept: float, context: Context) -> SearchResult: ...
     def at_most(self, threshold: float, context: Context) -> SearchResult: ...
 
+def best(
+    space: Space, balance: Balance, covariates: NDArray[np.float64], size: int, context: Context
+) -> SearchResult | None:
+    """Return None where the search is out of reach."""
+
 def optimize(
     space: Space, balance: Balance, max_spread: float, size: int, seed: int, context: Context
 ) -> SearchResult: ...

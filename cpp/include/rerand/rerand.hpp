@@ -4,6 +4,7 @@
 // IWYU pragma: begin_exports
 #include "rerand/assignments.hpp"
 #include "rerand/balance.hpp"
+#include "rerand/best.hpp"
 #include "rerand/bitsets.hpp"
 #include "rerand/context.hpp"
 #include "rerand/matrix.hpp"
