@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "gil.hpp"
 #include "rerand/matrix.hpp"
 
 namespace rerand::bindings {
@@ -26,11 +27,11 @@ using Array = py::array_t<T, py::array::c_style | py::array::forcecast |
                                  int{py::detail::npy_api::NPY_ARRAY_ALIGNED_}>;
 using Indices = Array<py::ssize_t>;
 
-using ReleaseGil = py::call_guard<py::gil_scoped_release>;
+using ReleaseGil = py::call_guard<Gil::Released>;
 
 template <typename Work>
 auto without_gil(const Work& work) {
-  const py::gil_scoped_release release;
+  const Gil::Released release;
   return work();
 }
 

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "bindings.hpp"
+#include "gil.hpp"
 
 namespace rerand::bindings {
 
@@ -17,12 +18,12 @@ void bind_context(py::module_& module) {
   // Every context listens for Ctrl-C, whether or not it shows progress.
   const auto make = [](int threads, py::object progress) {
     return Context(threads, [progress = std::move(progress)](double done) {
-      const py::gil_scoped_acquire acquire;
-      if (PyErr_CheckSignals() != 0) {
+      const Gil::Held held;
+      // Python code may hand the GIL over and ask for it again.
+      const auto report = [&] { return PyObject_CallFunction(progress.ptr(), "d", done); };
+      if (PyErr_CheckSignals() != 0 || (!progress.is_none() && !py::reinterpret_steal<py::object>(
+                                                                   Gil::unless_exiting(report)))) {
         throw py::error_already_set();
-      }
-      if (!progress.is_none()) {
-        progress(done);
       }
     });
   };

@@ -5,7 +5,10 @@
 #include <chrono>
 #include <cstddef>
 #include <exception>
+#include <fstream>
 #include <functional>
+#include <sstream>
+#include <string>
 #include <thread>
 #include <vector>
 
@@ -25,8 +28,24 @@ namespace {
 struct Cancelled : std::exception {};
 
 #ifdef _OPENMP
+// Whether Linux says that this process was forked and has not called exec. That catches a fork from
+// before this library was loaded, by a parent that may have used OpenMP itself.
+bool began_as_a_fork() noexcept {
+  constexpr unsigned kForkedWithoutExec = 0x40;
+  std::string status;
+  std::getline(std::ifstream("/proc/self/stat"), status);
+  // The flags are the seventh field after the program's name, which is in parentheses.
+  std::istringstream fields(status.substr(status.rfind(')') + 1));
+  for (int skipped = 0; skipped < 6; ++skipped) {
+    fields >> status;
+  }
+  unsigned flags = 0;
+  fields >> flags;
+  return (flags & kForkedWithoutExec) != 0;
+}
+
 // OpenMP's threads do not survive fork, and GNU's runtime would wait for them forever.
-bool is_forked_child = false;  // NOLINT(*-avoid-non-const-global-variables)
+bool is_forked_child = began_as_a_fork();  // NOLINT(*-avoid-non-const-global-variables)
 #ifndef _WIN32
 // NOLINTNEXTLINE(bugprone-throwing-static-initialization): a C function
 [[maybe_unused]] const int kWatchingFork =
