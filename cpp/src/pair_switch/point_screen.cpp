@@ -14,8 +14,6 @@ namespace rerand {
 namespace {
 
 constexpr std::size_t kQueriesAtOnce = 24;
-constexpr float kInfinity = std::numeric_limits<float>::infinity();
-// Reading the clock is only worth it where a few searches take long.
 constexpr std::size_t kSearchesPerCheckpoint = 96;
 
 }  // namespace
@@ -86,7 +84,7 @@ PointScreen::Leaver PointScreen::bound_leavers(const Walk& walk, const Kernel& k
   }
   kernel.combine(columns_.data(), stride_, direction_.data(), direction_.size(), bounds_.data());
   Leaver best{};
-  float most = -kInfinity;
+  float most = -std::numeric_limits<float>::infinity();
   for (const Block& block : blocks_) {
     const float least =
         *std::min_element(&bounds_[block.controls.begin], &bounds_[block.controls.end]);
