@@ -43,8 +43,8 @@ dist: .venv/has-dist
 	$(python) -m auditwheel repair --wheel-dir dist build/wheel/*.whl
 	mv build/wheel/*.tar.gz dist
 
-check-all: core dist
-	bash .ci/check-all
+check-all: core dist .venv/has-report
+	bash .ci/check-all $(STEPS)
 
 clean:
 	rm -rf .venv build dist output python/rerand/_core.*.so
@@ -97,16 +97,12 @@ build/sanitize/built: $(core_files) .venv/tools
 	$(cmake) --build $(@D)
 	@touch $@
 
-# The tests that drive the core hardest, and start no other process.
-SANITIZED_TESTS ?= $(wildcard tests/core tests/methods tests/test_measures.py tests/host/test_arrays.py)
+# The tests that drive the core hardest.
+SANITIZED_TESTS ?= tests/core tests/test_measures.py tests/host/test_arrays.py
 
 # Python is not built with the sanitizer, so its runtime must be loaded first, and with it the C++
 # runtime whose exceptions it intercepts. Python leaks on purpose, so only ctest looks for leaks.
 sanitize: build/sanitize/built .venv/has-test
 	"$(bin)/ctest" --test-dir build/sanitize --output-on-failure --no-tests=error
-	rm -rf build/sanitize/python && cp -R python build/sanitize
-	rm -f build/sanitize/python/rerand/_core.*.so
-	$(cmake) --install build/sanitize --component python --prefix build/sanitize/python
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
-		ASAN_OPTIONS=detect_leaks=0 PYTHONPATH="$(CURDIR)/build/sanitize/python" \
-		$(python) -m pytest -q --capture=sys -p no:cacheprovider $(SANITIZED_TESTS)
+		ASAN_OPTIONS=detect_leaks=0 $(python) .ci/sanitized_pytest.py -q $(SANITIZED_TESTS)

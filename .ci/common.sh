@@ -10,9 +10,9 @@ declare -A process
 need() {
   command -v "$1" >/dev/null && return
   if command -v apt-get >/dev/null && ((EUID == 0)); then
-    apt-get -qq update &&
-      DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=120 \
-        install --no-install-recommends "$2" >/dev/null
+    apt-get -qq update
+    DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=120 \
+      install --no-install-recommends "$2" >/dev/null
   else
     echo "$1 is missing. On Debian: sudo apt-get install $2" >&2
     return 1
