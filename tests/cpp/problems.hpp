@@ -67,10 +67,11 @@ struct Search {
 inline std::vector<Search> searches(const Shape& shape, std::size_t size) {
   constexpr std::uint64_t kSeed = 2026;
   std::vector<Search> all;
-  all.emplace_back("accept", [=](const Problem& p, const Context& context) {
+  const auto add = [&](const char* name, auto run) { all.push_back({.name = name, .run = run}); };
+  add("accept", [=](const Problem& p, const Context& context) {
     return Rerandomizer(p.space, p.balance, size, kSeed).best_share(0.02, context).assignments;
   });
-  all.emplace_back("limits", [=](const Problem& p, const Context& context) {
+  add("limits", [=](const Problem& p, const Context& context) {
     // The covariates' standard deviation is 2.8e8, so this is about 2.5 standard errors.
     const double bound = 1.4e9 / std::sqrt(static_cast<double>(shape.n_units));
     const std::vector<double> bounds(shape.n_covariates, bound);
@@ -79,9 +80,19 @@ inline std::vector<Search> searches(const Shape& shape, std::size_t size) {
     return search.at_most(std::ranges::min(some), context).assignments;
   });
   if (shape.n_units <= 3000) {
-    all.emplace_back("pair_switch", [=](const Problem& p, const Context& context) {
+    add("pair_switch", [=](const Problem& p, const Context& context) {
       const std::size_t optima = shape.n_units > 200 ? 4 : size / 10 * 2;
       return pair_switch(p.space, p.balance, optima, kSeed, context).assignments;
+    });
+  }
+  if (shape.n_units <= 300) {
+    add("optimize", [=](const Problem& p, const Context& context) {
+      return optimize(p.space, p.balance, 0.25, size, kSeed, context).assignments;
+    });
+  }
+  if (shape.n_units <= 30 && shape.n_strata == 1) {
+    add("best", [=](const Problem& p, const Context& context) {
+      return best(p.space, p.balance, p.covariates.view(), size, context).value().assignments;
     });
   }
   return all;
