@@ -25,7 +25,7 @@ def test_a_saved_design_is_judged_against_other_covariates(cli, trial):
 
 def test_only_the_sealed_report_names_units(cli):
     cli.out(
-        "design examples/wisconsin_counties.csv --id county --size 1000 --seed 1 --out t.rerand"
+        "design examples/wisconsin_counties.csv --id county --accept 0.1 --seed 1 --out t.rerand"
     )
     cli.out("audit t.rerand --report sealed.html --public-report public.html")
     assert "MILWAUKEE" in Path("sealed.html").read_text("utf-8")

@@ -75,7 +75,7 @@ def test_a_wrong_or_absent_command(cli):
 def test_an_id_cannot_rewrite_the_screen(cli):
     text = Path("examples/wisconsin_counties.csv").read_text().replace("MILW", "\x1b[2JMILW")
     Path("counties.csv").write_text(text)
-    out = cli.out("design counties.csv --id county --size 1000 --seed 1")
+    out = cli.out("design counties.csv --id county --accept 0.1 --seed 1")
     assert "\x1b" not in out
     assert r"\x1b[2JMILWAUKEE" in out
 
