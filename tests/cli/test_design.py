@@ -43,7 +43,7 @@ CALLS = {
     "--method tune --max-phi 0.1 --time-limit 600 --seed 1": lambda: (
         rerand.tune(clinics(), max_phi=0.1, time_limit=600, rng=1).design
     ),
-    "--method best --size 60": lambda: rerand.best(clinics(), size=60),
+    "--method best --size 60 --n-treated 5": lambda: rerand.best(clinics(), size=60, n_treated=5),
     "--method paired": lambda: rerand.paired(clinics()),
     "--method blocked --strata region": lambda: rerand.blocked(
         REGIONS, unit_ids=clinics().unit_ids

@@ -21,7 +21,7 @@ OPTIONS = {
     "optimize": ("max_spread", *_SEARCH),
     "tune": ("max_spread", "max_phi", "time_limit", *_SEARCH),
     "pair_switch": _SEARCH,
-    "best": ("size", "threads", "progress"),
+    "best": ("size", "n_treated", "threads", "progress"),
     "paired": (),
     "blocked": ("n_treated", "strata"),
     "complete": ("n_treated",),
