@@ -60,6 +60,8 @@ def agrees(values, statistic, published):
         # The share of samples below a quantile is binomial, however skewed the values are.
         shares = statistic + errors * math.sqrt(statistic * (1 - statistic))
         low, high = np.quantile(values, np.clip(shares, 0, 1))
+        if shares[1] > 1:  # Too few samples reach that far into the tail to bound it.
+            high = math.inf
     gap = abs(estimate(values, statistic) - float(published))
     return gap <= 10.0 ** -decimals(published) or low <= float(published) <= high
 

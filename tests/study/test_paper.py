@@ -110,3 +110,4 @@ def test_the_comparison_can_find_a_difference(script):
     assert [agrees(values, 0.5, figure) for figure in ("0.521", "0.522")] == [True, False]
     constant = np.full(100, 0.02045)
     assert [agrees(constant, "mean", figure) for figure in ("0.0204", "0.0203")] == [True, False]
+    assert [agrees(values[::100], 0.999, figure) for figure in ("2.000", "0.900")] == [True, False]
