@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
+#include <utility>
 #include <vector>
 
 #include "bits.hpp"
@@ -13,9 +15,7 @@ namespace {
 
 // The lock of a unit that cannot enter: no stratum's, and without room.
 constexpr std::int32_t kClosed = -2;
-const std::size_t kSwapsInKick = 4;
-// The draws in which a random swap must find an entering unit that its strata allow.
-constexpr std::size_t kDraws = 64;
+constexpr std::size_t kSwapsInKick = 4;
 
 bool fits(std::int32_t key, std::int32_t lock) {
   return (key ^ lock) >> 1 == 0 || (key & lock & 1) != 0;
@@ -31,18 +31,18 @@ Descent::Descent(const Space& space, const Costs& costs, const Members& members,
                  const Kernel& kernel)
     : space_(&space), costs_(&costs), members_(&members), kernel_(&kernel) {}
 
-void Descent::improve(Word* row, std::size_t n_kicks, std::uint64_t seed, const Worker& worker) {
+void Descent::improve(Word* row, std::uint64_t seed) {
   const auto whole_cost = [&] {
     return static_cast<double>(now_.cost) + costs_->remainder(*kernel_, now_.row.data(), sums_);
   };
   start(row);
   best_ = now_;
   double lowest = whole_cost();
-  for (std::size_t attempt = 0; attempt <= n_kicks; ++attempt) {
+  for (std::size_t attempt = 0; attempt < kPerRow; ++attempt) {
     if (attempt > 0) {
       kick(seed);
     }
-    descend(seed, worker);
+    descend(seed);
     const double cost = whole_cost();
     if (cost < lowest - costs_->noise() && !members_->contains(now_.hash)) {
       lowest = cost;
@@ -70,7 +70,8 @@ void Descent::start(const Word* row) {
                     now_.marginals.data());
 }
 
-// A treated unit's key, or a control's lock.
+// A treated unit's key, or a control's lock: twice its stratum, and 1 more if the stratum can spare
+// a treated unit (for a key) or has room for one (for a lock).
 std::int32_t Descent::label(std::size_t unit, bool is_treated) const {
   const std::size_t s = space_->stratum_of()[unit];
   const Stratum& stratum = space_->strata()[s];
@@ -117,28 +118,37 @@ void Descent::swap(std::size_t place, std::uint32_t entering) {
   }
 }
 
+// A uniform choice among the units that may take a treated one's place.
+std::optional<std::uint32_t> Descent::random_partner(std::size_t place,
+                                                     std::uint64_t& random) const {
+  const auto is_open = [&](std::uint32_t unit) { return fits(now_.keys[place], now_.locks[unit]); };
+  // Drawing is quick unless the strata leave few partners. Then a pass keeps the k-th with chance
+  // 1/k.
+  for (std::size_t draw = 0; draw < 16; ++draw) {
+    if (const std::uint32_t unit = random_index(random, space_->n_units()); is_open(unit)) {
+      return unit;
+    }
+  }
+  std::optional<std::uint32_t> partner;
+  for (std::uint32_t unit = 0, n_open = 0; unit < space_->n_units(); ++unit) {
+    if (is_open(unit) && random_below(random, ++n_open) == 0) {
+      partner = unit;
+    }
+  }
+  return partner;
+}
+
 void Descent::kick(std::uint64_t& random) {
   for (std::size_t n_swaps = 0; n_swaps < kSwapsInKick; ++n_swaps) {
     const std::size_t place = random_index(random, now_.treated.size());
-    // Counting first makes the choice uniform, however few units the strata allow.
-    const auto is_open = [key = now_.keys[place]](std::int32_t lock) { return fits(key, lock); };
-    std::uint32_t entering = random_index(random, space_->n_units());
-    for (std::size_t draw = 1; draw < kDraws && !is_open(now_.locks[entering]); ++draw) {
-      entering = random_index(random, space_->n_units());
+    if (const std::optional<std::uint32_t> entering = random_partner(place, random)) {
+      swap(place, *entering);
     }
-    if (!is_open(now_.locks[entering])) {
-      const auto found = std::find_if(now_.locks.begin(), now_.locks.end(), is_open);
-      if (found == now_.locks.end()) {
-        continue;
-      }
-      entering = static_cast<std::uint32_t>(found - now_.locks.begin());
-    }
-    swap(place, entering);
   }
 }
 
 // Goes round the treated units until it has passed them all without a swap.
-void Descent::descend(std::uint64_t& random, const Worker& worker) {
+void Descent::descend(std::uint64_t& random) {
   const SwapCosts view{.pairs = costs_->pairs(),
                        .stride = costs_->stride(),
                        .marginals = now_.marginals.data(),
@@ -160,7 +170,6 @@ void Descent::descend(std::uint64_t& random, const Worker& worker) {
       unseen = n;
     }
   }
-  if (n > 100) worker.checkpoint();
 }
 
 }  // namespace rerand

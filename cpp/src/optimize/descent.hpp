@@ -3,13 +3,13 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "aligned.hpp"
 #include "kernels/kernel.hpp"
 #include "optimize/costs.hpp"
 #include "optimize/members.hpp"
-#include "parallel.hpp"
 #include "rerand/bitsets.hpp"
 #include "rerand/space.hpp"
 
@@ -20,11 +20,13 @@ namespace rerand {
 // takes O(N) and not O(N^2). No descent steps onto another member of the design.
 class Descent {
  public:
+  static constexpr std::size_t kPerRow = 2;
+
   // All four must outlive this object.
   Descent(const Space& space, const Costs& costs, const Members& members, const Kernel& kernel);
 
-  // Changes the row, unless nothing cheaper is found in `n_kicks` + 1 descents.
-  void improve(Word* row, std::size_t n_kicks, std::uint64_t seed, const Worker& worker);
+  // Changes the row, unless nothing cheaper is found in kPerRow descents.
+  void improve(Word* row, std::uint64_t seed);
 
  private:
   // An assignment, with the arrays that SwapCosts describes.
@@ -44,8 +46,10 @@ class Descent {
   [[nodiscard]] std::int32_t label(std::size_t unit, bool is_treated) const;
   [[nodiscard]] std::uint64_t hash_after(std::size_t place, std::uint32_t entering) const;
   void swap(std::size_t place, std::uint32_t entering);
+  [[nodiscard]] std::optional<std::uint32_t> random_partner(std::size_t place,
+                                                            std::uint64_t& random) const;
   void kick(std::uint64_t& random);
-  void descend(std::uint64_t& random, const Worker& worker);
+  void descend(std::uint64_t& random);
 
   const Space* space_;
   const Costs* costs_;

@@ -15,6 +15,7 @@
 #include "candidates/layout.hpp"
 #include "candidates/sampler.hpp"
 #include "numbers.hpp"
+#include "optimize/prices.hpp"
 #include "optimize/sweeps.hpp"
 #include "random.hpp"
 #include "rerand/measures.hpp"
@@ -129,6 +130,9 @@ class Optimizer {
   [[nodiscard]] std::optional<Bitsets> least_spread() const {
     Swept best;
     const auto consider = [&](std::size_t n_rows) {
+      if (!Chances(*space_, n_rows).can_be_fair()) {
+        return;
+      }
       Swept swept = lower_spread(*space_, distinct_sample(n_rows, 0), 1, *context_);
       if (swept.rows && (!best.rows || swept.score < best.score)) {
         best = std::move(swept);
@@ -167,10 +171,11 @@ class Optimizer {
   Bitsets from_least_spread() {
     const std::optional<Bitsets> least = least_spread();
     if (!least) {
-      throw std::invalid_argument(std::string("no design was found that keeps each unit's chance "
-                                              "of treatment within 0.02 of its share. ") +
-                                  (wanted_ < possible_ ? "Raise size, or use equal arms."
-                                                       : "Use equal arms, or fewer strata."));
+      const std::string fix = wanted_ < possible_ ? "Raise size" : "Use fewer strata";
+      throw std::invalid_argument(
+          "no design was found that keeps each unit's chance of treatment within 0.02 of its "
+          "share. " +
+          fix + ", or make the arms equal.");
     }
     if (const double spread = spread_of(*least); spread > max_spread_) {
       throw std::invalid_argument(refusal(spread));
@@ -180,12 +185,14 @@ class Optimizer {
   }
 
   [[nodiscard]] std::string refusal(double least) const {
-    const bool is_strata = least_excess(*space_, space_->n_units()) > least * least / 4 ||
-                           (wanted_ == possible_ && space_->strata().size() > 1);
+    // Where the strata cause most of the squared spread, more assignments would not help.
+    const bool is_from_strata =
+        wanted_ == possible_ || least_excess(*space_, space_->n_units()) > least * least / 4;
+    const std::string bound = rounded_up(least);
     return "max_spread=" + text(max_spread_) +
-           " cannot be met: the smallest spread that optimize reaches here is " +
-           rounded_up(least) + ". Pass max_spread=" + rounded_up(least) + " or more, or " +
-           (is_strata ? "use fewer strata." : "raise size.");
+           " cannot be met: the smallest spread that the search reaches is " + bound +
+           ". Pass max_spread=" + bound + " or more, or " +
+           (is_from_strata ? "use fewer strata." : "raise size.");
   }
 
   const Space* space_;

@@ -38,17 +38,17 @@ ExcessPrice::ExcessPrice(double floor, double bound, double typical_imbalance)
       level_(0.03 * typical_imbalance / room_) {}
 
 double ExcessPrice::next(double excess, double mean_imbalance, double sweeps, double step) {
-  static const double aim = 0.997, drift = 2, steep = 3, lo = 1e-3;
+  // Aiming just inside the bound leaves most of the late designs within it.
+  constexpr double kAim = 0.997;
   // The first sweep replaces random assignments, and must not use up all the room at its start.
   const double ramp = std::min(1.0, 0.2 + (0.8 * sweeps));
-  double wall = std::clamp((excess - floor_) / (aim * ramp * room_), 0.25, 2.0);
-  for (int i = 0; i < steep; ++i) {
-    wall *= wall;
-  }
-  const double rate = std::min(0.5, drift * step);
-  level_ *= 1 + (rate * 2 * (wall - 1) / (wall + 1));
-  const double least = ((lo * mean_imbalance) + (1e-6 * typical_imbalance_)) / room_;
-  level_ = std::clamp(level_, least, 1e4 * typical_imbalance_ / room_);
+  const double used = std::clamp((excess - floor_) / (kAim * ramp * room_), 0.25, 2.0);
+  const double fourth_power = (used * used) * (used * used);
+  const double wall = fourth_power * fourth_power;
+  level_ *= 1 + (std::min(0.5, 2 * step) * (wall - 1) / (wall + 1));
+  // Even a bound that holds nothing back has a small price, so that no risk is run for nothing.
+  const double least = ((1e-3 * mean_imbalance) + (1e-6 * typical_imbalance_)) / room_;
+  level_ = std::clamp(level_, least, std::max(least, 1e4 * typical_imbalance_ / room_));
   return std::max(least, level_ * wall);
 }
 
@@ -58,10 +58,19 @@ Chances::Chances(const Space& space, std::size_t n_rows)
       stiffness_(shares_.size(), 0.1 / std::sqrt(real(space.n_units()))),
       tolls_(space.n_units()) {}
 
+bool Chances::is_fair(double times_treated, double share) const {
+  // A chance that is exactly on the limit could be past it in a user's arithmetic.
+  return std::abs((times_treated / n_rows_) - share) < kTolerance - 1e-12;
+}
+
+bool Chances::can_be_fair() const {
+  return std::all_of(shares_.begin(), shares_.end(),
+                     [&](double share) { return is_fair(std::round(share * n_rows_), share); });
+}
+
 bool Chances::are_fair(const PairCounts& all) const {
   for (std::size_t unit = 0; unit < shares_.size(); ++unit) {
-    // A chance that is exactly on the limit could be past it in a user's arithmetic.
-    if (std::abs((all.times_treated(unit) / n_rows_) - shares_[unit]) > kTolerance - 1e-12) {
+    if (!is_fair(all.times_treated(unit), shares_[unit])) {
       return false;
     }
   }
@@ -69,12 +78,12 @@ bool Chances::are_fair(const PairCounts& all) const {
 }
 
 void Chances::adapt(const PairCounts& all, double step) {
-  static const double aim = 0.008, up = 8;
+  // Well inside the tolerance, unless one row is more than that.
+  const double far =
+      std::max(0.4 * kTolerance * n_rows_, std::min(1.0, 0.999 * kTolerance * n_rows_));
   for (std::size_t unit = 0; unit < shares_.size(); ++unit) {
-    const double off = std::abs(all.times_treated(unit) - (n_rows_ * shares_[unit]));
-    const double far = std::max(aim * n_rows_, std::min(1.0, kTolerance * n_rows_ * 0.999));
-    stiffness_[unit] *= off > far ? 1 + (up * step) : 1 - (0.1 * step);
-    stiffness_[unit] = std::min(stiffness_[unit], 1e4);
+    const bool is_far = std::abs(all.times_treated(unit) - (n_rows_ * shares_[unit])) > far;
+    stiffness_[unit] = std::min(1e4, stiffness_[unit] * (1 + ((is_far ? 8 : -0.1) * step)));
   }
 }
 

@@ -35,6 +35,9 @@ class Chances {
 
   Chances(const Space& space, std::size_t n_rows);
 
+  // Whether some whole number of rows gives each unit a fair chance.
+  [[nodiscard]] bool can_be_fair() const;
+
   // Whether every chance is within kTolerance of its share.
   [[nodiscard]] bool are_fair(const PairCounts& all) const;
 
@@ -46,6 +49,8 @@ class Chances {
   [[nodiscard]] const std::vector<double>& tolls(const PairCounts& others, double scale);
 
  private:
+  [[nodiscard]] bool is_fair(double times_treated, double share) const;
+
   double n_rows_;
   std::vector<double> shares_;  // Empty where mirrors make every chance one half.
   std::vector<double> stiffness_;

@@ -22,33 +22,35 @@
 namespace rerand {
 namespace {
 
+// The sweeps in which a price settles.
+constexpr double kSettlingSweeps = 4;
+
 // How much work a search does. It is counted and not timed, so that a seed repeats its design.
 struct Effort {
-  Effort(std::size_t n_units, std::size_t n_rows) {
-    // The rows of a batch do not see each other, so a batch must be a small part of the design.
-    batch = std::clamp<std::size_t>(n_rows / 64, 1, 64 * (1 + (n_rows / 16384)));
-    // In rough nanoseconds.
-    descent = 1000 + (n_units * 20) + (n_units * n_units / 4);
-    const std::size_t table = 2000 + (3 * n_units * n_units);
-    const std::size_t budget = 400'000'000;
-    const std::size_t k = 2;
-    const auto sweep = [&](std::size_t kicks) {
-      return (n_rows * (kicks + 1) * descent) + (n_rows / batch * table);
-    };
-    n_sweeps = std::clamp<std::size_t>(budget / sweep(k), 4, 100);
-    n_kicks = n_sweeps * sweep(k) > 8 * budget ? 1 : k;
-  }
-
-  std::size_t batch;
-  std::size_t descent;
+  std::size_t batch;       // Rows that are improved together.
+  std::size_t batch_time;  // In rough nanoseconds.
   std::size_t n_sweeps;
-  std::size_t n_kicks;
 };
+
+Effort effort_for(std::size_t n_units, std::size_t n_rows) {
+  constexpr std::size_t kBudget = 250'000'000;
+  // The rows of a batch do not see each other, so it must be a small part of the design. It is
+  // counted fastest where it fills whole words.
+  const std::size_t part = std::max<std::size_t>(n_rows / 64, 1);
+  const std::size_t batch = part < 64 ? part : part / 64 * 64;
+  const std::size_t batch_time = batch * (2000 + (40 * n_units) + (n_units * n_units / 2));
+  const std::size_t table_time = 5000 + (8 * n_units * n_units);
+  const std::size_t sweep_time = divide_up(n_rows, batch) * (batch_time + table_time);
+  return {.batch = batch,
+          .batch_time = batch_time,
+          .n_sweeps = std::clamp<std::size_t>(kBudget / sweep_time, 1, 40)};
+}
 
 // Block coordinate descent on mean imbalance + price * excess. A batch is taken out of the design,
 // each of its rows is improved against the rest, in any order or all at once, and it is put back.
 class Sweeper {
  public:
+  // Without a `balance`, the price of the excess is all that counts.
   Sweeper(const Space& space, const Balance* balance, Bitsets rows, std::uint64_t seed,
           const Context& context)
       : space_(&space),
@@ -56,8 +58,8 @@ class Sweeper {
         context_(&context),
         seed_(seed),
         rows_(std::move(rows)),
-        effort_(space.n_units(), rows_.size()),
-        members_(space),
+        effort_(effort_for(space.n_units(), rows_.size())),
+        members_(space, rows_.size()),
         counts_(rows_, space.n_treated(), context),
         chances_(space, rows_.size()),
         costs_(space.n_units(), space.n_treated(), balance, context),
@@ -75,7 +77,11 @@ class Sweeper {
   }
 
   [[nodiscard]] double sweeps_done() const { return real(n_visits_) / real(rows_.size()); }
-  [[nodiscard]] double sweeps_planned() const { return real(effort_.n_sweeps); }
+  // The sweeps that the budget pays for, and as many or more for a search with a price to settle.
+  [[nodiscard]] double sweeps_afforded() const { return real(effort_.n_sweeps); }
+  [[nodiscard]] double sweeps_planned() const {
+    return std::max(sweeps_afforded(), kSettlingSweeps);
+  }
   // The share of a sweep that one batch is.
   [[nodiscard]] double step() const { return real(effort_.batch) / real(rows_.size()); }
 
@@ -83,6 +89,7 @@ class Sweeper {
   void improve_batch(double price, double scale) {
     const std::size_t first = n_visits_ % rows_.size();
     if (first == 0) {
+      shuffle();
       costs_.fit(rows_, *context_);
     }
     Bitsets batch(rows_.n_units());
@@ -112,7 +119,7 @@ class Sweeper {
   [[nodiscard]] bool has_result() const { return best_.rows.has_value(); }
 
   Swept finish() && {
-    best_.n_descents = n_visits_ * (effort_.n_kicks + 1);
+    best_.n_descents = n_visits_ * Descent::kPerRow;
     return std::move(best_);
   }
 
@@ -130,14 +137,24 @@ class Sweeper {
     return scores;
   }
 
+  // In a fixed order, rows that were made at a low price would meet a low price in every sweep.
+  void shuffle() {
+    std::uint64_t random = derive_seed(seed_, ~n_visits_);
+    for (std::uint32_t row = 1; row < rows_.size(); ++row) {
+      if (const std::size_t other = random_below(random, row + 1); other != row) {
+        std::swap_ranges(rows_[row], rows_[row] + rows_.row_words(), rows_[other]);
+        std::swap(scores_[row], scores_[other]);
+      }
+    }
+  }
+
   void descend_from(Bitsets& batch) {
     // Threads that meet more often than every few milliseconds stall on a busy machine.
-    const bool is_brief = batch.size() * (effort_.n_kicks + 1) * effort_.descent < 2'000'000;
-    const std::size_t n_parts = is_brief ? 1 : batch.size();
+    const std::size_t n_parts = effort_.batch_time < 2'000'000 ? 1 : batch.size();
     parallel_for(*context_, n_parts, [&](std::size_t part, const Worker& worker) {
       Descent& descent = descents_.of(worker, *space_, costs_, members_, context_->kernel());
       for (std::size_t i = part; i < batch.size(); i += n_parts) {
-        descent.improve(batch[i], effort_.n_kicks, derive_seed(seed_, n_visits_ + i), worker);
+        descent.improve(batch[i], derive_seed(seed_, n_visits_ + i));
       }
     });
   }
@@ -178,26 +195,29 @@ class Sweeper {
 
 }  // namespace
 
-// Q has trace 1, and no higher rank than there are rows or than the strata leave dimensions.
+// The second moment of the centred assignments has trace 1, so its squared norm is at least 1 over
+// its rank. Each stratum with a fixed count takes away a dimension, but unless that count is the
+// stratum's part of the whole, the assignments' mean adds one back.
 double least_excess(const Space& space, std::size_t n_rows) {
+  const std::size_t n = space.n_units();
   std::size_t n_fixed = 0;
-  bool has_common_mean = true;
+  bool is_centred = true;
   for (std::size_t s = 0; s < space.strata().size(); ++s) {
-    const auto [count, flexible] = space.strata()[s];
-    n_fixed += flexible ? 0 : 1;
-    has_common_mean = has_common_mean &&
-                      (flexible || count * space.n_units() == space.n_treated() * space.sizes()[s]);
+    if (const Stratum& stratum = space.strata()[s]; !stratum.flexible) {
+      ++n_fixed;
+      is_centred = is_centred && stratum.count * n == space.n_treated() * space.sizes()[s];
+    }
   }
-  const std::size_t free = space.n_units() - n_fixed + (has_common_mean ? 0 : 1);
-  return (1 / real(std::min({n_rows, free, space.n_units() - 1}))) -
-         (1 / real(space.n_units() - 1));
+  const std::size_t dimensions = n - n_fixed + (is_centred ? 0 : 1);
+  return (1 / real(std::clamp<std::size_t>(dimensions, 1, std::min(n_rows, n - 1)))) -
+         (1 / real(n - 1));
 }
 
 Swept lower_imbalance(const Space& space, const Balance& balance, double max_spread, Bitsets rows,
                       std::uint64_t seed, const Context& context) {
   const double floor = least_excess(space, rows.size());
-  const double bound =
-      (std::min(max_spread, 2.0) * std::min(max_spread, 2.0) / 2) - PairCounts::kExcessError;
+  const double spread = std::min(max_spread, 2.0);  // None passes the square root of 2.
+  const double bound = (spread * spread / 2) - PairCounts::kExcessError;
   if (bound <= floor) {
     return {};
   }
@@ -212,7 +232,9 @@ Swept lower_imbalance(const Space& space, const Balance& balance, double max_spr
       sweeper.offer(imbalance);
     }
     const double done = sweeper.sweeps_done();
-    if (done >= sweeper.sweeps_planned() * (is_within ? 1 : 2)) {
+    const bool is_slack = excess - floor < (bound - floor) / 2;
+    const double enough = is_slack ? sweeper.sweeps_afforded() : sweeper.sweeps_planned();
+    if (done >= (is_within ? enough : 2 * sweeper.sweeps_planned())) {
       return std::move(sweeper).finish();
     }
     const double price = prices.next(excess, imbalance, done, sweeper.step());
@@ -221,7 +243,7 @@ Swept lower_imbalance(const Space& space, const Balance& balance, double max_spr
 }
 
 Swept lower_spread(const Space& space, Bitsets rows, std::uint64_t seed, const Context& context) {
-  const double scale = 1 / real(rows.size());
+  const double scale = 1 / real(rows.size());  // The excess of a random sample.
   Sweeper sweeper(space, nullptr, std::move(rows), seed, context);
   for (;;) {
     if (sweeper.is_fair()) {
