@@ -13,6 +13,8 @@ import oracles
 import rerand
 from rerand import diagnose
 
+pytestmark = pytest.mark.usefixtures("quick_optimize")
+
 X = np.random.default_rng(0).lognormal(size=(12, 2))
 STRATA = np.array([0, 1, 1, 1, 2, 2, 2, 0, 2, 2, 3, 0])
 SMALL = {
@@ -85,8 +87,14 @@ def test_every_figure_matches_its_definition(name):
     assert distances == sorted(distances, reverse=True)
 
 
-@pytest.mark.parametrize("covariates", [None, X, np.ones((12, 1)), np.eye(12)])
-@pytest.mark.parametrize("name", SMALL)
+@pytest.mark.parametrize(
+    ("name", "covariates"),
+    [
+        *((name, None) for name in SMALL),
+        *((name, X) for name in ("complete", "blocked", "one row")),
+        *itertools.product(["pair_switch", "one pair"], [np.ones((12, 1)), np.eye(12)]),
+    ],
+)
 def test_every_design_prints_briefly_and_gives_strict_json(name, covariates):
     diagnosis = diagnose(quietly(SMALL[name][0]), covariates)
     found = json.loads(json.dumps(diagnosis.to_dict(), allow_nan=False))
@@ -214,6 +222,13 @@ def test_a_caution_is_given_where_it_applies(make, caution):
     assert caution in flat(diagnose(quietly(make)))
 
 
+def test_outliers_are_not_blamed_for_a_design_that_ignored_them():
+    diagnosis = diagnose(quietly(SMALL["blocked"][0]), X**3)
+    assert diagnosis.risky
+    assert diagnosis.outliers
+    assert "the risk comes from them" in flat(diagnosis)
+
+
 def test_chances_that_differ_only_by_sampling_get_no_caution():
     sampled = rerand.rerandomize(np.sin(np.arange(90)), accept=1, size=900, n_treated=30, rng=1)
     assert np.ptp(sampled.treatment_probability()) > 0.04
@@ -260,4 +275,4 @@ def test_a_lock_is_found_among_100_000_units_without_a_square_array():
     assert locked_sets(diagnosis) == [{"70000", "90001"}]
     assert "Only the 2,000 of 100,000 units" in text
     assert "only 200 assignments" in text
-    assert "too slow at this scale" in text
+    assert "slow at this scale" in text

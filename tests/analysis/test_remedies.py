@@ -7,8 +7,10 @@ import oracles
 import rerand
 from rerand import diagnose
 
+pytestmark = pytest.mark.usefixtures("quick_optimize")
 
-@pytest.fixture(scope="module")
+
+@pytest.fixture(scope="module")  # Set up before quick_optimize, so it has the real size.
 def remedies(wisconsin):
     diagnosis = diagnose(rerand.rerandomize(wisconsin, accept=0.001, rng=1))
     return {remedy.description: remedy for remedy in diagnosis.remedies}
@@ -101,3 +103,17 @@ def test_a_slow_search_is_tried_at_a_smaller_size_and_says_so(monkeypatch):
     remedy = next(remedy for remedy in diagnosis.remedies if remedy.kind == "rank")
     assert remedy.size < 10_000
     assert f"(tried with {remedy.size:,} assignments)" in remedy.description
+
+
+@pytest.mark.filterwarnings("ignore::rerand.DesignWarning")
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda table: rerand.best(table, size=200, n_treated=8),
+        lambda table: rerand.optimize(table, max_spread=0.5, size=200, rng=1),
+    ],
+)
+def test_remedies_run_the_designs_own_search_again(make):
+    table = skewed(24)
+    remedy = next(r for r in diagnose(make(table)).remedies if r.description == "drop size")
+    assert remedy.spread == pytest.approx(make(table[["age"]]).spread, rel=0.1)

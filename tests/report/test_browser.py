@@ -16,7 +16,7 @@ OFFLINE = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTF
 
 @pytest.mark.skipif(BROWSER is None, reason="needs Chromium, which is not on the PATH")
 def test_chromium_shows_the_report_and_prints_it(page_of, hostile, tmp_path):
-    page = page_of(rerand.rerandomize(hostile, accept=0.02))
+    page = page_of(rerand.rerandomize(hostile, accept=0.02, rng=1))
     picture, paper = tmp_path / "screen.png", tmp_path / "paper.pdf"
     command = [
         BROWSER,

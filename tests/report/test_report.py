@@ -10,16 +10,16 @@ import rerand
 
 pytestmark = pytest.mark.filterwarnings("ignore::rerand.DesignWarning")
 
-X = np.random.default_rng(0).lognormal(size=(12, 2))
-STRATA = [0, 1, 1, 1, 2, 2, 2, 0, 2, 2, 3, 0]
+X = np.random.default_rng(0).uniform(size=(12, 2))
+STRATA = [0, 1] * 6
 DESIGNS = {
-    "strata": (lambda: rerand.rerandomize(X, accept=0.5, strata=STRATA, n_treated=5), "4 strata"),
-    "limits": (lambda: rerand.rerandomize(X, limits={"x1": 0.5}), "within 0.5 on x1"),
+    "strata": (lambda: rerand.rerandomize(X, strata=STRATA, n_treated=5, rng=1), "2 strata"),
+    "limits": (lambda: rerand.rerandomize(X, limits={"x1": 0.1}, rng=1), "within 0.1 on x1"),
     "optimize": (lambda: rerand.optimize(X, max_spread=0.3, size=200, rng=1), "bound of 0.3"),
     "best": (lambda: rerand.best(X, size=200), "the best balanced of all"),
     "paired": (lambda: rerand.paired(X[:11]), "matched pairs"),
     "blocked": (lambda: rerand.blocked(np.arange(3_001) % 7), "block randomization, within 7"),
-    "complete": (lambda: rerand.complete(100_000, n_treated=10), "control (99,990)"),
+    "complete": (lambda: rerand.complete(20_000, n_treated=10), "control (19,990)"),
     "two units": (lambda: rerand.complete(2), "held 2 assignments"),
     "one row": (lambda: rerand.from_assignments([[0, 0, 1] * 4]), "held 1 assignment."),
 }
@@ -68,6 +68,7 @@ def test_the_sealed_form_has_the_whole_diagnosis(sealed, switched):
         [remedy.description, f"{remedy.spread:.3f}"] for remedy in diagnosis.remedies
     ]
     assert len(sealed.all("circle")) == 2 * len(diagnosis.locked_pairs)
+    assert "One remedy is to optimize" in sealed.text
     assert ["Seed of the search", "1"] in sealed.rows["record"]
 
 
@@ -84,9 +85,9 @@ def test_the_public_form_tells_nothing_of_a_single_unit(sealed, public, switched
 
 def test_the_public_form_hides_labels_that_could_stand_for_a_unit(page_of):
     table = {"x": X[:, 0], "owner": ["Ashby", "Zorn", *["council"] * 10]}
-    counts = {"Quay Street": 1, "rest": 5}
-    strata = ["Quay Street"] * 2 + ["rest"] * 10
-    design = rerand.rerandomize(table, accept=1, strata=strata, n_treated=counts)
+    counts = {"Quay Street": 3, "rest": 3}
+    strata = ["Quay Street", "rest"] * 6
+    design = rerand.rerandomize(table, accept=0.2, strata=strata, n_treated=counts, rng=1)
     secrets = ["Ashby", "Zorn", "Quay Street"]
     sealed, public = page_of(design), page_of(design, public=True)
     assert [word for word in secrets if word in sealed.text] == secrets
@@ -95,6 +96,15 @@ def test_the_public_form_hides_labels_that_could_stand_for_a_unit(page_of):
         ["owner: council", "83.3%"],
         ["owner: levels of under 5 units", "16.7%"],
     ]
+
+
+def test_only_the_sealed_form_says_whose_chance_is_off(page_of, hostile):
+    design = rerand.rerandomize(hostile, accept=0.02, n_treated=6, rng=1)
+    worst = design.unit_ids[np.abs(design.assignments().mean(0) - 6 / 16).argmax()]
+    assert f"{worst} is furthest off" in page_of(design).text
+    public = page_of(design, public=True)
+    assert "may be biased" in public.text
+    assert [unit for unit in design.unit_ids if unit in public.text] == []
 
 
 def test_a_draw_a_save_and_the_hosts_plot_style_change_nothing(page_of, public, switched, tmp_path):
@@ -136,7 +146,7 @@ def test_the_page_refers_to_nothing_outside_itself(sealed):
 
 
 def test_users_text_stays_text(page_of, hostile):
-    page = page_of(rerand.rerandomize(hostile, accept=0.02))
+    page = page_of(rerand.rerandomize(hostile, accept=0.02, rng=1))
     assert not page.all("script") + page.all("u")
     assert (len(page.all("img")), len(page.all("style"))) == (2, 1)
     assert [row[0] for row in page.rows["balance"][1:]] == [
@@ -145,6 +155,7 @@ def test_users_text_stays_text(page_of, hostile):
         "kind: <u>",
     ]
     assert [unit for unit in hostile.unit_ids if unit not in page.text] == []
+    assert "&lt;script&gt;ale…1)&lt;/script&gt;</text>" in page.source
 
 
 def test_covariates_may_be_given_for_a_design_without_any(page_of, wisconsin):

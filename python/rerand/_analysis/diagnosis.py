@@ -149,9 +149,10 @@ class Diagnosis:
         return display.as_html(self)
 
     @property
-    def _is_rule(self) -> bool:
-        """Whether the design is all that its strata allow, unlisted and perhaps slow to count."""
-        return isinstance(self._design, BlockedDesign)
+    def _is_whole(self) -> bool:
+        """Whether the design is every assignment that its strata allow."""
+        design = self._design
+        return isinstance(design, BlockedDesign) or design.size == design._recipe["possible"]
 
     @property
     def _ids(self) -> tuple[UnitId, ...]:
@@ -194,7 +195,7 @@ class Diagnosis:
     def _too_few(self) -> bool:
         """Whether most of the avoidable spread comes from having few assignments."""
         design = self._design
-        if self._is_rule or design.size == design._recipe["possible"]:
+        if self._is_whole:
             return False
         # Every assignment has correlation 1 with itself and its mirror, which phi leaves out.
         phi = 0 if math.isnan(self.phi) else self.phi

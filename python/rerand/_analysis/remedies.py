@@ -73,11 +73,11 @@ def try_remedies(
     for change in _changes(design, covariates, outlier, enlarge):
         size = change.method.affordable_size(design, change.covariates)
         if size is None:
-            not_tried.append(f"{change.anonymous} (too slow at this scale)")
+            not_tried.append(f"{change.anonymous} (not tried, being slow at this scale)")
             continue
         try:
             remedies.append(_tried(design, covariates, change, size))
-        except (ValueError, ModuleNotFoundError):
+        except ValueError:
             not_tried.append(f"{change.anonymous} (no such design was found)")
     return Trials(tuple(sorted(remedies, key=lambda remedy: remedy.spread)), tuple(not_tried))
 
@@ -111,7 +111,8 @@ def _changes(
         if enlarge:
             larger = method.enlarged()
             yield _Change("enlarge", f"raise the size to {larger.size:,}", larger, own)
-    yield _Change("optimize", "optimize, with a spread of at most 0.10", OPTIMIZE, covariates)
+    if method != OPTIMIZE or covariates is not design._covariates:
+        yield _Change("optimize", "optimize, with a spread of at most 0.10", OPTIMIZE, covariates)
 
 
 def _column_changes(

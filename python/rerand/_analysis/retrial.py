@@ -15,6 +15,7 @@ from rerand._tables import Covariates
 
 # Work is counted in rough seconds of a laptop, and never by a clock, so that results repeat.
 _BUDGET = 1.0
+_OPTIMIZE_BUDGET = 5.0  # It is the remedy likeliest to help.
 _FULL_SIZE = 10_000
 _SMALLEST_SIZE = 1_000
 
@@ -42,35 +43,33 @@ class Method:
     def affordable_size(self, design: Design, covariates: Covariates) -> int | None:
         """Return the size to try, or None where even a small design would take too long."""
         each = self._seconds_each(design, covariates._matrix.shape[1])
-        if each * self.size <= _BUDGET:
+        budget = _OPTIMIZE_BUDGET if self.name == "optimize" else _BUDGET
+        if each * self.size <= budget:
             return self.size
         # The best few assignments are another design than the best many, not a sample of it.
         if self.name == "best":
             return None
-        return int(_BUDGET / each) // _SMALLEST_SIZE * _SMALLEST_SIZE or None
+        return int(budget / each) // _SMALLEST_SIZE * _SMALLEST_SIZE or None
 
     def _seconds_each(self, design: Design, n_terms: int) -> float:
         """Estimate the time that one assignment of the design takes to find."""
         n_units = float(design.n_units)
-        tries = (
-            max((design._recipe["examined"] or 0) / design.size, 1) if self is not OPTIMIZE else 1
-        )
+        tries = max((design._recipe["examined"] or 0) / design.size, 1)
         if self.name == "rerandomize":
             return 1e-11 * tries * n_units * (n_terms + 4)
         if self.name == "pair_switch":
             return 1e-12 * tries * n_units**2 * (n_units + 200)
         if self.name == "best":
             return 2e-7 * float(2 ** (n_units / 2)) / self.size
-        return 1e-8 * n_units**2
+        return 5e-9 * n_units**2
 
     def run(
         self, design: Design, covariates: Covariates, rows: NDArray[np.intp] | None, size: int
     ) -> Design:
         """Make a design like `design` of these covariates, which hold `rows` of its units."""
-        keywords = {**self.settings, "size": size + size % 2, "progress": False}
+        keywords = {**self.settings, **_arms(design, rows), "size": size + size % 2}
         if self.name != "best":
-            seed = design._recipe["seed"] or 0
-            keywords |= {"rng": core_seed(seed, "remedy"), **_arms(design, rows)}
+            keywords["rng"] = core_seed(design._recipe["seed"] or 0, "remedy")
         function = getattr(importlib.import_module(f"rerand._methods.{self.name}"), self.name)
         changed: Design = function(covariates, **keywords)
         return changed

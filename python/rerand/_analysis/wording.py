@@ -47,8 +47,8 @@ def grounds(diagnosis: Diagnosis) -> str:
 
 def cautions(diagnosis: Diagnosis, name_units: bool) -> list[str]:
     """Return what a trial should know of its design, risky or not."""
-    found = [_locks(diagnosis, name_units), _pairs(diagnosis), _size(diagnosis), _bias(diagnosis)]
-    return [text for text in found if text]
+    locks, bias = _locks(diagnosis, name_units), _bias(diagnosis, name_units)
+    return [text for text in (locks, _pairs(diagnosis), _size(diagnosis), bias) if text]
 
 
 def findings(diagnosis: Diagnosis, name_units: bool) -> list[str]:
@@ -70,6 +70,8 @@ def _measures(diagnosis: Diagnosis) -> str:
 def _cause(diagnosis: Diagnosis) -> str:
     if not diagnosis.risky:
         return ""
+    if diagnosis._is_whole:
+        return "The design is every assignment that its strata allow, so the risk comes from them."
     if diagnosis._too_few:
         size = diagnosis._design.size
         return f"Much of the risk comes from having only {_count(size, 'assignment')}."
@@ -144,7 +146,7 @@ def _pairs(diagnosis: Diagnosis) -> str:
 
 def _size(diagnosis: Diagnosis) -> str:
     design = diagnosis._design
-    size = design._strata.size_if_modest() if diagnosis._is_rule else design.size
+    size = design._strata.size_if_modest() if diagnosis._is_whole else design.size
     smallest = (1 + design.mirrored) / size if size else 0
     if smallest <= _LEVEL:
         return ""
@@ -154,14 +156,17 @@ def _size(diagnosis: Diagnosis) -> str:
     )
 
 
-def _bias(diagnosis: Diagnosis) -> str:
+def _bias(diagnosis: Diagnosis, name_units: bool) -> str:
     design = diagnosis._design
-    if furthest_off(design) is None:
+    row = furthest_off(design)
+    if row is None:
         return ""
     chances, share = design.treatment_probability(), design.n_treated / design.n_units
+    furthest = f", and {unit_name(diagnosis._ids[row])} is furthest off" * name_units
     return (
-        f"The units' chances of treatment run from {chances.min():.2f} to {chances.max():.2f}. "
-        f"The difference in means may be biased unless all are {share:.2f}."
+        f"The difference in means may be biased: each unit's chance of treatment should be "
+        f"{share:.2f}, but the chances run from {chances.min():.2f} to {chances.max():.2f}"
+        f"{furthest}."
     )
 
 

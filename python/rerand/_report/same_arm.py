@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from dataclasses import dataclass
 from itertools import chain
 
@@ -10,10 +11,12 @@ from numpy.typing import NDArray
 
 from rerand._analysis.diagnosis import Diagnosis
 from rerand._analysis.outliers import by_leverage
+from rerand._analysis.wording import printable
 from rerand._design.blocked import BlockedDesign
 from rerand._tables import UnitId
 
 MOST_SHOWN = 40  # As many names as can be read down the side of a printed page.
+_LONGEST_LABEL = 23
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,23 @@ class SameArm:
     usual: float
     locked: list[tuple[int, int]]
     choice: str
+
+    @property
+    def labels(self) -> list[str]:
+        """The ids, with long ones cut in the middle, since either end may tell two apart."""
+        half = _LONGEST_LABEL // 2
+        return [
+            text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[-half:]}"
+            for text in map(printable, self.ids)
+        ]
+
+    @property
+    def label_width(self) -> int:
+        """The width of the widest label in letters, where an East Asian character is two."""
+        return max(
+            sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in label)
+            for label in self.labels
+        )
 
 
 def same_arm(diagnosis: Diagnosis) -> SameArm:
