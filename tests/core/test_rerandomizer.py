@@ -93,16 +93,22 @@ LONG = [
     Problem(193, 96, 5),
     Problem(256, 128, 3, "binary", "l1"),
     Problem(257, 128, 3, "outlier"),
+    Problem(448, 224, 3, "integer", "l2"),
+    Problem(449, 224, 15),
     Problem(512, 100, 4, "lognormal", "l1", weighted=True),
     Problem(1030, 515, 10, "outlier", n_strata=2),
     Problem(1500, 500, 2, "binary", "l2", n_strata=300),
+    Problem(90, 45, 33, "lognormal"),
+    Problem(300, 100, 32, "binary", "l1", weighted=True, n_strata=3),
+    Problem(1024, 512, 70, "outlier", "l2"),
+    Problem(8192, 4096, 17, "binary"),
     Problem(8192, 4096, 2, "binary"),
     Problem(8193, 4096, 3, "lognormal", "l1"),
     Problem(9000, 2000, 2, "integer", "l2", weighted=True, n_strata=5),
 ]
 
 
-@pytest.mark.parametrize("problem", LONG, ids=lambda problem: str(problem.n_units))
+@pytest.mark.parametrize("problem", LONG, ids=lambda each: f"{each.n_units}x{each.n_columns}")
 def test_long_rows_lose_no_passer(kernel, problem):
     count = min(3000, 2_000_000 // problem.n_units)
     assert_threshold_is_exact(problem, count, 0.2)
@@ -176,7 +182,7 @@ def test_earlier_calls_change_no_result(n_units, kind):
 
 @pytest.mark.parametrize(
     "problem",
-    [Problem(20, 10), Problem(50, 25, 5), Problem(100, 50, 2, "binary"), *LONG[:6]],
+    [Problem(20, 10), Problem(50, 25, 5), Problem(100, 50, 2, "binary"), *LONG[::3]],
     ids=lambda problem: str(problem.n_units),
 )
 def test_one_seed_gives_one_result_on_every_kernel_and_thread_count(kernel, problem, monkeypatch):

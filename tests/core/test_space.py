@@ -1,7 +1,7 @@
 """Each of the sampler's routes must be exactly uniform.
 
-It draws by rejection for one stratum of 16 to 512 units with near-equal arms, by flipping for a
-stratum of over 512, and otherwise by selection. Flexible strata with unequal odds get their extra
+It draws by rejection for one stratum of 16 to 1,024 units with near-equal arms, by flipping for
+any other of over 512, and otherwise by selection. Flexible strata with unequal odds get their extra
 units from tables of patterns if there are up to 256, and otherwise class by class.
 """
 
@@ -36,12 +36,12 @@ SMALL = {
     "flipping, one control": ([520], 519),
 }
 LARGE = {
-    **{f"rejection, {n}": ([n], n // 2) for n in (62, 64, 65, 66, 79, 128, 130, 512)},
+    **{f"rejection, {n}": ([n], n // 2) for n in (62, 64, 65, 66, 79, 128, 130, 513, 1024)},
     "rejection, unequal": ([128], 57),
     "selection, 64": ([64], 20),
     "selection, 130": ([130], 30),
     "selection, 512": ([512], 400),
-    "flipping, 513": ([513], 256),
+    "flipping, equal arms": ([1026], 513),
     "flipping, a third": ([1024], 341),
     "flipping, few": ([700], 12),
     "flipping, most": ([700], 650),
