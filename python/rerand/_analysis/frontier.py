@@ -10,11 +10,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from rerand import _checks
 from rerand._analysis.floor import basis_of, mean_imbalance
 from rerand._design.design import Design
-from rerand._design.strata import TreatedCounts, stratum_labels
-from rerand._design.units import Units
+from rerand._design.strata import TreatedCounts
 from rerand._errors import require, silenced
-from rerand._methods.blocked import blocked
-from rerand._methods.complete import complete
+from rerand._methods.blocked import blocked_design
 from rerand._methods.optimize import optimize
 from rerand._methods.pair_switch import pair_switch
 from rerand._methods.rerandomize import rerandomize
@@ -164,14 +162,14 @@ def frontier(
     points: list[_Point] = []
     with silenced(), progress_bar("frontier", progress) as show:
 
-        def place(design: Design) -> _Point:
+        def place(design: Design) -> Design:
             points.append(_point(design, covariates))
             show(len(points) / (len(_ACCEPTS) + len(_STEPS) + 4))
-            return points[-1]
+            return design
 
         # This goes first, since it refuses bad arguments and too many units at once.
         loosest = place(optimized(max_spread=_NO_BOUND))
-        plain = place(_unrestricted(covariates, n_treated, strata))
+        plain = place(_unrestricted(loosest))
         for accept in _ACCEPTS:
             place(rerandomize(covariates, accept=accept, **search))
         place(pair_switch(covariates, **search))
@@ -186,11 +184,10 @@ def frontier(
     return Frontier(points, covariates.metric, seed)
 
 
-def _unrestricted(covariates: Covariates, n_treated: Any, strata: Any) -> Design:
-    units = Units.of(covariates)
-    if strata is None:
-        return complete(units.count, n_treated=n_treated)
-    return blocked(stratum_labels(strata, units, covariates), n_treated=n_treated)
+def _unrestricted(design: Design) -> Design:
+    """Return the design of every assignment that another's arms and strata allow."""
+    method = "complete" if len(design._strata.counts) == 1 else "blocked"
+    return blocked_design(method, {}, design._units, design._strata)
 
 
 def _bounds(least: float, most: float) -> Iterator[float]:
