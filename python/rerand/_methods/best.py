@@ -16,7 +16,7 @@ MAX_UNITS = 50
 _TABLE_BYTES = 17_000
 
 # How many normal covariates are within reach at the default size, by the number of units.
-_REACH = {50: 12, 48: 13, 46: 15, 44: 17, 42: 20, 40: 30}
+_REACH = {50: 12, 48: 13, 46: 15, 44: 19, 42: 40}
 
 
 def best(
