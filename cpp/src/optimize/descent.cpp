@@ -15,7 +15,7 @@ namespace {
 
 // The lock of a unit that cannot enter: no stratum's, and without room.
 constexpr std::int32_t kClosed = -2;
-constexpr std::size_t kSwapsInKick = 4;
+constexpr std::size_t kSwapsInKick = 12;
 
 bool fits(std::int32_t key, std::int32_t lock) {
   return (key ^ lock) >> 1 == 0 || (key & lock & 1) != 0;

@@ -15,7 +15,7 @@
 
 namespace rerand {
 
-// Iterated local search: swap while that lowers the cost, then make a few random swaps and descend
+// Iterated local search: swap while that lowers the cost, then make some random swaps and descend
 // again, and keep the cheapest. A swap is the best for its leaving unit, not the best of all, so it
 // takes O(N) and not O(N^2). No descent steps onto another member of the design.
 class Descent {

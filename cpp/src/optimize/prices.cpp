@@ -35,17 +35,17 @@ ExcessPrice::ExcessPrice(double floor, double bound, double typical_imbalance)
     : floor_(floor),
       room_(bound - floor),
       typical_imbalance_(typical_imbalance),
-      level_(0.03 * typical_imbalance / room_) {}
+      level_(0.01 * typical_imbalance / room_) {}
 
-double ExcessPrice::next(double excess, double mean_imbalance, double sweeps, double step) {
-  // Aiming just inside the bound leaves most of the late designs within it.
-  constexpr double kAim = 0.997;
+double ExcessPrice::next(double excess, double mean_imbalance, Sweeps sweeps) {
+  // The aim is just inside the bound. The level lags, so toward the end the aim moves further in.
+  const double aim = 0.997 - (0.02 * std::clamp(0.5 - sweeps.left, 0.0, 5.0));
   // The first sweep replaces random assignments, and must not use up all the room at its start.
-  const double ramp = std::min(1.0, 0.2 + (0.8 * sweeps));
-  const double used = std::clamp((excess - floor_) / (kAim * ramp * room_), 0.25, 2.0);
+  const double ramp = std::min(1.0, 0.2 + (0.8 * sweeps.done));
+  const double used = std::clamp((excess - floor_) / (aim * ramp * room_), 0.25, 2.0);
   const double fourth_power = (used * used) * (used * used);
   const double wall = fourth_power * fourth_power;
-  level_ *= 1 + (std::min(0.5, 2 * step) * (wall - 1) / (wall + 1));
+  level_ *= 1 + (std::min(0.5, 2 * sweeps.step) * (wall - 1) / (wall + 1));
   // Even a bound that holds nothing back has a small price, so that no risk is run for nothing.
   const double least = ((1e-3 * mean_imbalance) + (1e-6 * typical_imbalance_)) / room_;
   level_ = std::clamp(level_, least, std::max(least, 1e4 * typical_imbalance_ / room_));

@@ -9,6 +9,13 @@
 
 namespace rerand {
 
+// Where a search stands, in sweeps over its rows.
+struct Sweeps {
+  double done;
+  double left;  // Negative once the search has run past its plan.
+  double step;  // One batch.
+};
+
 // The price of the excess, which is half the squared spread, in units of imbalance.
 //
 // It rises steeply as the excess nears its bound, which acts at once, like a wall. Its level drifts
@@ -18,8 +25,8 @@ class ExcessPrice {
   // `floor` is an excess below `bound` that no design can go under.
   ExcessPrice(double floor, double bound, double typical_imbalance);
 
-  // The price for the next `step`, a share of one sweep, when `sweeps` are done.
-  double next(double excess, double mean_imbalance, double sweeps, double step);
+  // The price for the next batch.
+  double next(double excess, double mean_imbalance, Sweeps sweeps);
 
  private:
   double floor_;

@@ -237,7 +237,9 @@ Swept lower_imbalance(const Space& space, const Balance& balance, double max_spr
     if (done >= (is_within ? enough : 2 * sweeper.sweeps_planned())) {
       return std::move(sweeper).finish();
     }
-    const double price = prices.next(excess, imbalance, done, sweeper.step());
+    const double price = prices.next(
+        excess, imbalance,
+        {.done = done, .left = sweeper.sweeps_planned() - done, .step = sweeper.step()});
     sweeper.improve_batch(price, imbalance + (price * (bound - floor)));
   }
 }
