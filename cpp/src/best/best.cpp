@@ -112,6 +112,7 @@ std::optional<SearchResult> best(const Space& space, const Balance& balance,
   }
   auto [shortlist, last_score] = rank_within(*guess, wanted, 1, meeting, balance, context,
                                              {.from = 0.5 / kGrowth, .to = 0.95});
+  // NOLINTNEXTLINE(bugprone-unchecked-optional-access): the space has `wanted` assignments
   const double cutoff = last_score.value();
 
   Picks picks;

@@ -40,7 +40,7 @@ class TwoIntervals {
 
 void Cell::make_room(std::size_t n_queries) {
   if (room_ < n_queries) {
-    queries_.reset(new Query[n_queries]);  // NOLINT(*-owning-memory)
+    queries_.reset(new Query[n_queries]);  // NOLINT(modernize-make-unique): it would fill them
     room_ = n_queries;
   }
 }

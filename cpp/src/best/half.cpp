@@ -195,8 +195,8 @@ std::vector<Word> Half::rows(std::span<const Twin> twins, const Context& context
       starts[i] = end += all[i].size;
     }
     std::vector<Subset> members(starts.back());
-    for (auto join = joins.rbegin(); join != joins.rend(); ++join) {
-      members[--starts[join->second]] = join->first;
+    for (; !joins.empty(); joins.pop_back()) {
+      members[--starts[joins.back().second]] = joins.back().first;
     }
     parallel_each(context, later[count].size(), 256, [&](std::size_t item) {
       const std::size_t i = later[count][item];

@@ -105,7 +105,8 @@ class Meeting::Pass {
     std::uint64_t next_checkpoint = 0;
 
     void count(std::uint64_t more, const Worker& worker) {
-      if ((steps += more) >= next_checkpoint) {
+      steps += more;
+      if (steps >= next_checkpoint) {
         next_checkpoint = steps + 100'000;
         worker.checkpoint();
       }
