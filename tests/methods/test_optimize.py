@@ -36,23 +36,28 @@ def test_wisconsin_comes_near_the_bound_for_any_design(wisconsin):
     rows = checked(design, 0.10)
     assert design.size == 10_000
     # A semidefinite program gives 0.376 at a spread of 0.099.
-    assert 0.37 < oracles.imbalance(wisconsin._matrix, rows).mean() < 0.41
+    assert 0.37 < oracles.imbalance(wisconsin._matrix, rows).mean() < 0.40
 
 
 @pytest.mark.parametrize("sample", [1, 2, 3])
 def test_it_beats_rerandomization_at_the_same_spread(shared_data, sample):
-    covariates = rerand.read_covariates(shared_data / f"authors_lognormal_{sample}.csv")
+    covariates = rerand.read_covariates(shared_data / f"authors_lognormal_{sample}.csv", id="unit")
     rival = rerand.rerandomize(covariates, accept=0.001, rng=1)
     design = rerand.optimize(covariates, max_spread=rival.spread, rng=1)
     checked(design, rival.spread)
     assert design.imbalance().mean() < rival.imbalance().mean()
 
 
-def test_a_looser_bound_buys_balance_and_none_beats_pair_switching(wisconsin):
+def test_a_looser_bound_buys_balance_until_it_beats_pair_switching(wisconsin):
     designs = [rerand.optimize(wisconsin, max_spread=s, size=600, rng=1) for s in (0.06, 0.2, 9e99)]
     tight, middle, loose = (design.imbalance().mean() for design in designs)
     assert tight > middle > loose
     assert loose < rerand.pair_switch(wisconsin, size=600, rng=1).imbalance().mean()
+
+
+def test_the_search_ends_within_a_loose_bound_too(wisconsin):
+    tight, loose = (rerand.optimize(wisconsin, max_spread=s, rng=1) for s in (0.25, 0.33))
+    assert loose.imbalance().mean() < tight.imbalance().mean()
 
 
 def test_a_small_space_comes_near_the_best_of_its_size():
@@ -207,8 +212,12 @@ def test_two_thousand_units():
 def test_limits_are_refused_before_any_work(monkeypatch):
     with pytest.raises(ValueError, match="up to 5,000 units, not 5,001"):
         rerand.optimize(skewed(5001))
+    with pytest.raises(ValueError, match="size must be from 1 to 1,000,000, not 1000002"):
+        rerand.optimize(skewed(50), size=1_000_002)
     monkeypatch.setenv("RERAND_MEMORY_GIB", "0.1")
-    with pytest.raises(ValueError, match=r"optimize on 5,000 units would take 0\.28 GiB"):
+    with pytest.raises(
+        ValueError, match=r"optimize on 5,000 units with size=10000 would take 0\.29 GiB"
+    ):
         rerand.optimize(skewed(5000))
 
 

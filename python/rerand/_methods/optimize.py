@@ -11,9 +11,11 @@ from rerand._methods.search import Search, advised
 from rerand._runtime import Rng, check_memory, core_seed, resolve_seed, running
 
 MAX_UNITS = 5_000
-MAX_SIZE = 10_000_000
+MAX_SIZE = 1_000_000
 # For each two units: how often they are treated together, their covariates' product and a cost.
 _PAIR_BYTES = 12
+# For each assignment: a few copies of its bits, and a score and a place in a hash table.
+_ROW_COPIES, _ROW_BYTES = 4, 80
 
 
 def optimize(
@@ -74,4 +76,7 @@ def _check_limits(search: Search) -> None:
             "pair of them. Use rerandomize() or pair_switch()."
         )
     _checks.integer("size", search.size, 1, MAX_SIZE)
-    check_memory(_PAIR_BYTES * n_units**2, f"optimize on {n_units:,} units", "Use rerandomize()")
+    n_rows = search.size // (2 if search.strata.mirrored else 1)
+    n_bytes = _PAIR_BYTES * n_units**2 + n_rows * (_ROW_COPIES * n_units // 8 + _ROW_BYTES)
+    what = f"optimize on {n_units:,} units with size={search.size}"
+    check_memory(n_bytes, what, "Lower size or use rerandomize()")
