@@ -1,5 +1,5 @@
-"""Pair-switching screens swaps by a table of distances (a squared metric, over two covariates and
-32 starts or more), and otherwise by nearest points. Both must make the very best swap."""
+"""Pair-switching screens swaps by a table of distances (a squared metric, 64 units a covariate and
+four starts or more), and otherwise by nearest points. Both must make the very best swap."""
 
 import functools
 
@@ -63,8 +63,10 @@ def test_each_start_ends_where_best_swaps_lead(monkeypatch, problem, n_starts):
         pytest.param(Problem(66, 20, 5, "outlier", "l2", True, 5), 40, id="table, strata"),
         pytest.param(Problem(130, 65, 3, "lognormal"), 40, id="table, three words"),
         pytest.param(Problem(420, 12, 16), 33, id="table, many covariates"),
-        pytest.param(Problem(64, 63, 4), 5, id="points, one control"),
-        pytest.param(Problem(64, 32, 1), 40, id="points, one covariate"),
+        pytest.param(Problem(20, 10, 1, "twins"), 40, id="table, twins"),
+        pytest.param(Problem(20, 10, 1, "twins", "l1"), 40, id="points, twins"),
+        pytest.param(Problem(64, 63, 4), 3, id="points, one control"),
+        pytest.param(Problem(130, 65, 1), 40, id="points, one covariate"),
         pytest.param(Problem(65, 32, 4, "lognormal", "l1", n_strata=25), 40, id="points, l1"),
         pytest.param(Problem(420, 210, 4, "lognormal"), 3, id="points, long"),
     ],
