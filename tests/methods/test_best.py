@@ -252,9 +252,10 @@ def test_ctrl_c_stops_a_search_under_way(monkeypatch):
     shares, context = [], _core.Context
 
     def listen(done):
-        if done > 0 and not shares:
-            threading.Thread(target=_thread.interrupt_main).start()
-        shares.extend([done] if done > 0 else [])
+        if done > 0:
+            shares.append(done)
+            if len(shares) == 1:
+                threading.Thread(target=_thread.interrupt_main).start()
 
     with monkeypatch.context() as patch:
         patch.setattr(_core, "Context", lambda threads=0, show=None: context(threads, listen))
