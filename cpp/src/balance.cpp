@@ -121,9 +121,15 @@ Balance::Balance(MatrixView<double> covariates, Metric metric, std::span<const d
   if (n_units() <= kMostShortUnits && n_coordinates() <= kTabledColumns) {
     table_ = std::make_shared<const Table>(coordinates_);
   }
-  for (const double factor : factors) {
-    deviation_ = std::max(deviation_, factor * unit_deviation);
+  double noise_squared = 0;
+  for (std::size_t k = 0; k < columns.size(); ++k) {
+    const double deviation = factors[k] * unit_deviation;
+    deviation_ = std::max(deviation_, deviation);
+    noise_squared += (deviation * columns[k].noise) * (deviation * columns[k].noise);
   }
+  // Tenths with a large offset were rounded before they came here, and must still tie. Whole
+  // numbers with a huge one were not, hence the cap.
+  slack_ = std::clamp(2 * std::sqrt(noise_squared), 1e-11 * deviation_, 1e-5 * deviation_);
 }
 
 void Balance::sum(const Word* row, const Kernel& kernel, double* sums) const {
@@ -154,8 +160,7 @@ std::vector<double> Balance::scores(const Bitsets& rows, const Context& context)
 
 // Rounding moves the sums, so the slack is added to their length and not to its square.
 double Balance::with_ties(double score) const {
-  const double length =
-      ((squares_ ? std::sqrt(score) : score) * (1 + 1e-10)) + (1e-11 * deviation_);
+  const double length = ((squares_ ? std::sqrt(score) : score) * (1 + 1e-10)) + slack_;
   return squares_ ? length * length : length;
 }
 

@@ -183,3 +183,10 @@ def test_bad_arguments_are_named(options, error, message):
 def test_constant_covariates_are_an_error():
     with pytest.raises(ValueError, match="nothing to balance"):
         rerand.rerandomize(np.ones((10, 2)))
+
+
+@pytest.mark.parametrize("offset", [1e3, 1e6, 1e9])
+def test_an_offset_splits_no_ties(offset):
+    tenths = np.random.default_rng(1).integers(0, 9, (16, 1))
+    exact = rerand.rerandomize(tenths, accept=0.05)
+    assert rerand.rerandomize(tenths / 10 + offset, accept=0.05) == exact

@@ -62,6 +62,7 @@ class Balance {
 
   bool squares_;
   double deviation_ = 0;
+  double slack_ = 0;  // How far rounding may have moved the sums.
 };
 
 }  // namespace rerand

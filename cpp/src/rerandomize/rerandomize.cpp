@@ -139,6 +139,7 @@ class Rerandomizer::Search {
     const std::uint64_t most = most_draws();
     RowSet kept(balance_->n_units(), wanted_);
     Tally tally{.exhaustive = false, .cutoff = cutoff, .examined = fewest, .accepted = 0};
+    bool is_on_trial = true;
     for (auto [found, next] = known_hits(best_draws_, bound, context);;) {
       for (std::size_t i = 0; i < found.size(); ++i) {
         const std::uint64_t position = found.hits[i].position;
@@ -155,15 +156,18 @@ class Rerandomizer::Search {
         return std::nullopt;
       }
       const double projected = real(next) * real(wanted_) / real(kept.size() + 1);
-      if (next >= patience()) {
+      if (is_on_trial && next >= patience()) {
+        is_on_trial = false;
         if (kept.size() == 0) {
           refuse_unmet(cutoff, best_draws_, next, context);
         }
         refuse_if_endless(projected, "this rule", "Loosen it, or lower size.");
       }
       const double remaining = std::max(projected, real(fewest)) - real(next);
-      const std::uint64_t length = scanner().round_length(
+      std::uint64_t length = scanner().round_length(
           1.02 * std::max(remaining, 0.0), real(tally.accepted + 1) / real(next + 1), context);
+      // The trial ends at the same draw on any number of threads.
+      length = is_on_trial ? std::min(length, patience() - next) : length;
       const double whole = real(next) + std::max(remaining, real(length));
       const Share share{.from = real(next) / whole, .to = real(next + length) / whole};
       found = scanner().scan(draws_, {.begin = next, .end = next + length}, bound, context,
