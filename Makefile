@@ -34,7 +34,8 @@ lint: build/release/werror-$(WERROR) .venv/has-dev
 	$(python) -m ruff format --check
 	$(python) -m mypy
 	@echo clang-format; "$(bin)/clang-format" --dry-run --Werror $(cpp_files)
-	"$(bin)/run-clang-tidy.py" -quiet -p build/release -config-file .clang-tidy
+	"$(bin)/run-clang-tidy.py" -quiet -p build/release -config-file .clang-tidy \
+		'/(rerand|_core)\.dir/' /cpp/src/
 
 # `build` makes the wheel from the sdist, which shows that the sdist is whole.
 dist: .venv/has-dist
@@ -67,7 +68,7 @@ clean:
 
 cmake := "$(bin)/cmake"
 configure := $(cmake) -S . -G Ninja --log-level=WARNING -DCMAKE_UNITY_BUILD=ON \
-	-DRERAND_PYTHON=ON -DRERAND_WERROR=$(WERROR) -DPython_EXECUTABLE=$(python) \
+	-DRERAND_PYTHON=ON -DRERAND_TESTS=ON -DRERAND_WERROR=$(WERROR) -DPython_EXECUTABLE=$(python) \
 	-Dpybind11_DIR="$$($(python) -m pybind11 --cmakedir)"
 
 core: build/release/built
@@ -77,7 +78,7 @@ build/release/werror-$(WERROR): $(core_files) .venv/tools
 	@rm -f $(@D)/werror-*; touch $@
 
 build/release/built: build/release/werror-$(WERROR) pyproject.toml
-	$(cmake) --build $(@D)
+	$(cmake) --build $(@D) --target _core
 	$(cmake) --install $(@D) --component python --prefix python
 	@touch $@
 
@@ -92,8 +93,7 @@ cpp-example: core
 # The sanitizers
 
 build/sanitize/built: $(core_files) .venv/tools
-	$(configure) -B $(@D) -DRERAND_SANITIZE=ON -DRERAND_TESTS=ON \
-		-DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_FLAGS='-O1 -g1'
+	$(configure) -B $(@D) -DRERAND_SANITIZE=ON -DCMAKE_BUILD_TYPE=None -DCMAKE_CXX_FLAGS='-O1 -g1'
 	$(cmake) --build $(@D)
 	@touch $@
 

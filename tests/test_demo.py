@@ -35,8 +35,8 @@ def test_the_demo_does_the_whole_job(run, tmp_path, wisconsin):
     assert len(treated) == len(control) == 36
     assert {*treated, *control} == set(wisconsin.unit_ids)
 
-    assert "Milwaukee" in text[draw.end() :]
-    assert "Milwaukee" in (tmp_path / "output" / "wisconsin.html").read_text(encoding="utf-8")
+    assert "MILWAUKEE" in text[draw.end() :]
+    assert "MILWAUKEE" in (tmp_path / "output" / "wisconsin.html").read_text(encoding="utf-8")
 
     _, imbalance, _, spread = row(text.splitlines()[-1], "optimize")
     assert imbalance <= 0.44

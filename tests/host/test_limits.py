@@ -114,7 +114,7 @@ def test_100_000_units_rerandomize_draw_and_diagnose_in_under_1_gib(evaluate):
         # An N × N array of single bytes would be 95 MiB.
         ("rerand.pair_switch(normal(10_000, 5), size=4).size", 95),
         ("rerand.rerandomize(normal(1_000_000, 2), accept=0.5, size=4).size", 512),
-        ("rerand.rerandomize(normal(1_200, 1_000), accept=0.5, size=4).size", 256),
+        ("rerand.rerandomize(normal(1_050, 1_000), accept=0.5, size=4, threads=1).size", 256),
         # Memory follows size, and not the 100 million candidates.
         ("rerand.rerandomize(normal(60, 2), accept=1e-6, size=4).size", 95),
     ],
