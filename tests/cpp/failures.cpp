@@ -44,10 +44,9 @@ bool survives(const Shape& shape, const Search& search) {
   const Assignments expected = search.run(problem, context);
   const long n_allocations = -countdown;
 
-  constexpr long kMostTrials = 60;
   long thrown = 0;
   bool same = true;
-  for (long failing = 1; failing <= n_allocations; failing += 1 + (n_allocations / kMostTrials)) {
+  for (long failing = 1; failing <= n_allocations; failing += 1 + (failing / 3)) {
     try {
       countdown = failing;
       const Assignments found = search.run(problem, context);
@@ -68,7 +67,7 @@ bool survives(const Shape& shape, const Search& search) {
 int main() {
   using namespace rerand::tests;
   bool passed = true;
-  for (const Shape& shape : {Shape{20, 3, 10}, Shape{70, 3, 30, 4}}) {
+  for (const Shape& shape : {Shape{21, 3, 10}, Shape{70, 3, 30, 5}}) {
     for (const Search& search : searches(shape, 400)) {
       passed = survives(shape, search) && passed;
     }

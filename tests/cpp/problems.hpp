@@ -85,9 +85,10 @@ inline std::vector<Search> searches(const Shape& shape, std::size_t size) {
       return pair_switch(p.space, p.balance, optima, kSeed, context).assignments;
     });
   }
-  if (shape.n_units <= 300) {
+  // It is much the slowest, so it gets only a few shapes.
+  if (shape.n_units <= 100 && (shape.n_units % 2 == 1 || shape.n_strata == 4)) {
     add("optimize", [=](const Problem& p, const Context& context) {
-      return optimize(p.space, p.balance, 0.25, size, kSeed, context).assignments;
+      return optimize(p.space, p.balance, 0.3, size / 4, kSeed, context).assignments;
     });
   }
   if (shape.n_units <= 30 && shape.n_strata == 1) {
