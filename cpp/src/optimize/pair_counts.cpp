@@ -34,8 +34,8 @@ void PairCounts::change(const Bitsets& rows, std::int32_t sign, const Context& c
 
 // As in `correlation`, the sum of squared correlations over all pairs of rows is a whole number.
 double PairCounts::excess() const {
-  __extension__ using Wide = unsigned __int128;
-  Wide squares = 0;
+  __extension__ using UnsignedWide = unsigned __int128;
+  UnsignedWide squares = 0;
   std::uint64_t diagonal_squares = 0;
   const auto square = [](std::int32_t count) {
     return std::uint64_t{static_cast<std::uint32_t>(count)} * static_cast<std::uint32_t>(count);
@@ -48,10 +48,10 @@ double PairCounts::excess() const {
     squares += row_squares;
     diagonal_squares += square(counts_[i][i]);
   }
-  const auto n = static_cast<Wide>(counts_.rows);
-  const auto n1 = static_cast<Wide>(n_treated_);
-  const auto h = static_cast<Wide>(n_rows_);
-  const Wide total =
+  const auto n = static_cast<UnsignedWide>(counts_.rows);
+  const auto n1 = static_cast<UnsignedWide>(n_treated_);
+  const auto h = static_cast<UnsignedWide>(n_rows_);
+  const UnsignedWide total =
       (n * n * squares) + (h * h * n1 * n1 * n1 * n1) - (2 * n * n1 * n1 * diagonal_squares);
   const auto unit = static_cast<double>(h * n1 * (n - n1));
   return (static_cast<double>(total) / (unit * unit)) - (1 / static_cast<double>(n - 1));
