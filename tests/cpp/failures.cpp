@@ -33,6 +33,9 @@ void* operator new(std::size_t n, const std::nothrow_t& /*tag*/) noexcept { retu
 void operator delete(void* memory) noexcept { std::free(memory); }
 void operator delete(void* memory, std::size_t /*n*/) noexcept { std::free(memory); }
 void operator delete(void* memory, std::align_val_t /*alignment*/) noexcept { std::free(memory); }
+void operator delete(void* memory, std::size_t /*n*/, std::align_val_t /*alignment*/) noexcept {
+  std::free(memory);
+}
 
 namespace rerand::tests {
 namespace {

@@ -85,8 +85,8 @@ inline std::vector<Search> searches(const Shape& shape, std::size_t size) {
       return pair_switch(p.space, p.balance, optima, kSeed, context).assignments;
     });
   }
-  // It is much the slowest, so it gets only a few shapes.
-  if (shape.n_units <= 100 && (shape.n_units % 2 == 1 || shape.n_strata == 4)) {
+  // It is much the slowest, so it gets only the small shapes with unequal arms or strata.
+  if (shape.n_units < 50 && (shape.n_units % 2 == 1 || shape.n_strata > 1)) {
     add("optimize", [=](const Problem& p, const Context& context) {
       return optimize(p.space, p.balance, 0.3, size / 4, kSeed, context).assignments;
     });
