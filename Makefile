@@ -5,6 +5,8 @@ WERROR ?= OFF
 
 bin := $(CURDIR)/.venv/bin
 export PATH := $(bin):$(PATH)
+# pip compiles nothing, so without this each new process would compile NumPy and the rest again.
+unexport PYTHONDONTWRITEBYTECODE
 python := "$(bin)/python"
 pip_install := $(python) -m pip install --quiet --no-compile --disable-pip-version-check
 
@@ -19,7 +21,8 @@ demo: core .venv/has-report
 	@$(python) examples/demo.py
 
 test: core .venv/has-test
-	$(python) -m pytest
+	OPENBLAS_NUM_THREADS=1 OMP_WAIT_POLICY=passive \
+		$(python) -m pytest --numprocesses=auto --maxprocesses=8 --dist=loadfile
 
 bench: core .venv/has-test
 	$(python) -m pytest benchmarks
@@ -105,4 +108,6 @@ SANITIZED_TESTS ?= tests/core tests/test_measures.py tests/host/test_arrays.py
 sanitize: build/sanitize/built .venv/has-test
 	"$(bin)/ctest" --test-dir build/sanitize --output-on-failure --no-tests=error
 	LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
-		ASAN_OPTIONS=detect_leaks=0 $(python) .ci/sanitized_pytest.py -q $(SANITIZED_TESTS)
+		OPENBLAS_NUM_THREADS=1 \
+		ASAN_OPTIONS=detect_leaks=0:malloc_context_size=0:quarantine_size_mb=16 \
+		$(python) .ci/sanitized_pytest.py -q $(SANITIZED_TESTS)

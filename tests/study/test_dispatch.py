@@ -50,7 +50,7 @@ def test_ctrl_c_ends_the_threads_in_the_middle_of_a_sample(small_study, referenc
         threading.Timer(0.2, _thread.interrupt_main).start()
         return rng.standard_normal(shape)
 
-    # Left alone, this one sample would take hours.
+    # Left alone, this one sample would take minutes.
     with pytest.raises(KeyboardInterrupt):
         small_study(n_units=20_000, distribution=draw, size=10_000, samples=1)
     assert not [thread for thread in threading.enumerate() if "rerand" in thread.name]
