@@ -161,7 +161,7 @@ def _parse(data: NDArray[np.uint8]) -> dict[str, Any]:
     if version > FORMAT:
         raise UnreadableError(
             f"from a newer release: it has format {reprlib.repr(version)}, and this release reads "
-            f"up to {FORMAT}. Upgrade with: pip install --upgrade rerand"
+            f"up to {FORMAT}. Upgrade rerand to open it."
         )
     return manifest
 
