@@ -55,10 +55,11 @@ clean:
 
 # The environment
 
+# Extras are installed without build isolation, so setuptools is here for those that come as source.
 .venv/tools:
 	$(PYTHON) -c 'import sys; sys.version_info < (3, 10) and sys.exit("rerand needs Python 3.10 or later. Try: make PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
-	$(pip_install) 'pip>=23.1' cmake ninja pybind11 scikit-build-core
+	$(pip_install) 'pip>=23.1' 'setuptools>=70.1' cmake ninja pybind11 scikit-build-core
 	@touch $@
 
 # Installs an extra, and puts python/ on the path. The core is built apart from pip, so that an
