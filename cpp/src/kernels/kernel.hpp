@@ -1,9 +1,8 @@
 // The inner loops, as a table of functions for each instruction set.
 //
 // Every kernel gives the same design. The drawing and counting loops work in integers, on lanes
-// that are numbered alike at any vector width. Sums are
-// added in one order. The rest only screen: they may pass too much but
-// never too little, and portable code makes the decision.
+// that are numbered alike at any vector width. Sums are added in one order. The rest only screen:
+// they may pass too much but never too little, and portable code makes the decision.
 //
 // This header holds plain data alone. An inline function here would be compiled once for each
 // instruction set, and the linker could pick a copy that the CPU cannot run.
@@ -199,7 +198,7 @@ struct Kernel {
   void (*fill)(Generator& generator, std::uint64_t* out, std::size_t n);
   // Writes n uniform rows of 16 to kMostRejectedUnits units, and up to 7 more.
   // Requires a row stride of 1.
-  void (*draw_by_rejection)(Generator& generator, const Tails& tails, std::size_t n_units,
+  void (*draw_by_rejection)(const Generator& generator, const Tails& tails, std::size_t n_units,
                             std::size_t n_treated, Rows rows, std::size_t n);
   // Makes a uniform choice in each group and lane; slot s goes to bit s % 16 of out[s / 16].
   void (*draw_by_selection)(Generator& generator, const Group* groups, std::size_t n_groups,
