@@ -62,10 +62,7 @@ Generator generator_for(std::uint64_t seed) {
 }  // namespace
 
 Sampler::Sampler(const Layout& layout, std::uint64_t seed)
-    : Candidates(layout),
-      seed_(seed),
-
-      extras_(layout.space()) {
+    : Candidates(layout), seed_(seed), extras_(layout.space()) {
   const Space& space = layout.space();
   for (std::size_t s = 0; s < space.strata().size(); ++s) {
     const std::size_t size = space.sizes()[s];

@@ -3,9 +3,12 @@
 
 #include "kernels/counting.hpp"
 #include "kernels/descending.hpp"
-#include "kernels/drawing.hpp"
+#include "kernels/flipping.hpp"
 #include "kernels/kernel.hpp"
+#include "kernels/rejection.hpp"
 #include "kernels/screening.hpp"
+#include "kernels/selection.hpp"
+#include "kernels/streams.hpp"
 #include "kernels/summing.hpp"
 #include "kernels/switching.hpp"
 

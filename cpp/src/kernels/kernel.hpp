@@ -192,7 +192,7 @@ struct Kernel {
   std::size_t (*next_gain)(const SwapCosts& costs, std::size_t place, std::size_t end,
                            std::uint32_t& entering);
 
-  // drawing.hpp
+  // streams.hpp, rejection.hpp, selection.hpp and flipping.hpp
 
   // Writes n random words, and up to 7 more.
   void (*fill)(Generator& generator, std::uint64_t* out, std::size_t n);

@@ -48,7 +48,6 @@ F32 scan_strip(const SwapTable& table, std::size_t first) {
   for (std::size_t t = 0; t < table.n_treated; ++t) {
     const std::size_t leaving = table.treated[t];
     const float* distances = strip + (leaving * table.stride);
-
     for (std::size_t v = 0; v < Width; ++v) {
       lowest[v] = lesser(lowest[v], load<F32>(distances + (v * kFloats)) + table.push[leaving]);
     }

@@ -193,9 +193,9 @@ std::size_t Screen::sift(const Kernel& kernel, Rows rows, std::uint32_t* live,
   std::size_t n = layout_->chunk_rows();
   if (bytes_.n_coordinates > 0 && kernel.screen_bytes != nullptr) {
     n = kernel.screen_bytes(bytes_, rows, n, live);
+    // So few are left, and their exact sums so cheap, that a finer screen would not pay.
     if (rows.n_words <= 2 && coordinates_.size() <= kTabledColumns) {
-      return n;  // So few are left, and their exact sums so cheap, that a finer screen would not
-                 // pay.
+      return n;
     }
   } else {
     std::iota(live, live + n, 0);

@@ -1,0 +1,113 @@
+// Uniform subsets by selection: exact, and the fastest for small strata or very unequal arms.
+#pragma once
+
+#include "kernels/kernel.hpp"
+#include "kernels/streams.hpp"
+#include "kernels/vectors.hpp"
+#include "random.hpp"
+
+namespace rerand {
+namespace {
+
+// n equal intervals of 16-bit numbers. Each field holds its number twice, for `repeated`.
+struct Intervals {
+  std::uint32_t width[kLargestGroup + 1] = {};
+  std::uint32_t highest[kLargestGroup + 1] = {};
+
+  constexpr Intervals() {
+    for (std::uint32_t n = 1; n <= kLargestGroup; ++n) {
+      width[n] = 0xffff / n * 0x10001;
+      highest[n] = (n * width[n]) - 0x10001;
+    }
+  }
+};
+
+constexpr std::size_t kPlaneVectors = sizeof(Plane) / kBytes;
+
+// Gives each lane a uniform number from 0 to `highest`, which must be near the top of its range.
+inline void draw_lanes(Streams& streams, std::uint64_t& spare, U16 highest,
+                       U16 (&numbers)[kPlaneVectors]) {
+  U16 largest{};
+  for (std::size_t v = 0; v < kPlaneVectors; ++v) {
+    numbers[v] = as<U16>(streams.next(v % kParts));
+    largest = v == 0 ? numbers[v] : greater(largest, numbers[v]);
+  }
+  if (any_above(largest, highest)) [[unlikely]] {
+    for (U16& vector : numbers) {
+      std::uint16_t lanes[kBytes / 2];
+      store(lanes, vector);
+      for (auto bytes = nonzero(as<U8>((vector > highest) & 1)); bytes != 0; bytes &= bytes - 1) {
+        const auto redrawn = random_below(spare, highest[0] + 1U);
+        lanes[__builtin_ctzll(bytes) / 2] = static_cast<std::uint16_t>(redrawn);
+      }
+      vector = load<U16>(lanes);
+    }
+  }
+}
+
+// Knuth's Algorithm S in each lane: with n slots left and k to choose, take the next with chance
+// k / n, that is, if a number falls in the first k of n equal intervals. O(size), for any count.
+inline void draw_by_selection(Generator& generator, const Group* groups, std::size_t n_groups,
+                              const Plane* extras, Plane* out) {
+  static constexpr Intervals kIntervals;
+  Streams streams(generator);
+  U16 chosen[kPlaneVectors] = {};
+  U16 bit = U16{} + 1;
+  std::size_t slot = 0;
+  const auto flush = [&] {
+    for (std::size_t v = 0; v < kPlaneVectors; ++v) {
+      store(out->lanes + (v * kBytes / 2), chosen[v]);
+      chosen[v] = U16{};
+    }
+    ++out;
+    bit = U16{} + 1;
+  };
+  for (std::size_t g = 0; g < n_groups; ++g) {
+    const Group group = groups[g];
+    U16 wanted[kPlaneVectors];
+    for (std::size_t v = 0; v < kPlaneVectors; ++v) {
+      const auto extra = load<U16>(extras[group.plane].lanes + (v * kBytes / 2));
+      wanted[v] = ((extra >> group.shift) & group.mask) + group.count;
+    }
+    for (unsigned left = group.size; left > 0; --left) {
+      const auto width = repeated<U16>(kIntervals.width[left]);
+      U16 numbers[kPlaneVectors];
+      draw_lanes(streams, generator.spare, repeated<U16>(kIntervals.highest[left]), numbers);
+      for (std::size_t v = 0; v < kPlaneVectors; ++v) {
+        const auto taken = numbers[v] < wanted[v] * width;
+        wanted[v] = taken ? wanted[v] - 1 : wanted[v];
+        chosen[v] = taken ? chosen[v] + bit : chosen[v];
+      }
+      bit += bit;
+      if (++slot % 16 == 0) {
+        flush();
+      }
+    }
+  }
+  if (slot % 16 != 0) {
+    flush();
+  }
+  streams.save(generator);
+}
+
+inline void planes_to_rows(const Plane* planes, Rows rows) {
+  for (std::size_t w = 0; w < rows.n_words; ++w, planes += 4) {
+    std::uint16_t joined[kBlock][4];
+    for (std::size_t lane = 0; lane < kBlock; ++lane) {
+      for (std::size_t quarter = 0; quarter < 4; ++quarter) {
+        joined[lane][quarter] = planes[quarter].lanes[lane];
+      }
+    }
+    std::uint64_t* out = rows.words + (w * rows.word_stride);
+    if (rows.row_stride == 1) {
+      __builtin_memcpy(out, joined, sizeof joined);
+      continue;
+    }
+    for (std::size_t lane = 0; lane < kBlock; ++lane) {
+      out[lane * rows.row_stride] = load<std::uint64_t>(joined[lane]);
+    }
+  }
+}
+
+}  // namespace
+}  // namespace rerand
