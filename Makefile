@@ -25,7 +25,7 @@ test: core .venv/has-test
 		$(python) -m pytest --numprocesses=auto --maxprocesses=8 --dist=loadfile
 
 bench: core .venv/has-test
-	$(python) -m pytest benchmarks
+	$(python) -m pytest benchmarks --benchmark-quiet
 	$(cmake) --build build/release --target random_bits
 	build/release/benchmarks/random_bits
 

@@ -21,7 +21,7 @@ import rerand
 BASES = {
     "rerandomize": ((1_000, 5, 10_000), {"accept": 0.01}),
     "pair_switch": ((200, 5, 1_000), {}),
-    "optimize": ((100, 5, 2_000), {}),
+    "optimize": ((400, 5, 10_000), {}),
 }
 LARGE = [
     ("rerandomize", (100_000, 5, 10_000), {}),

@@ -6,10 +6,12 @@ import pytest
 import baselines
 import rerand
 
-pytestmark = pytest.mark.benchmark(min_rounds=3, max_time=1.0, calibration_precision=1)
+pytestmark = pytest.mark.benchmark(min_rounds=2, max_time=0.5, calibration_precision=1)
+
+TURNS = 5
 
 
-@pytest.fixture(params=["numpy", *rerand.info()["kernels"]])
+@pytest.fixture(params=TURNS * ["numpy", *rerand.info()["kernels"]])
 def race(request, benchmark, monkeypatch):
     """Time one of two functions, and return what both give."""
 
