@@ -10,8 +10,8 @@ namespace {
 // The vectors that hold one word from each of a generator's lanes.
 constexpr std::size_t kParts = Generator::kLanes / kWords;
 
-// A generator in registers: xoshiro256++ (Blackman and Vigna, 2021). A user takes the next vector
-// of every part in turn, so the stream of words is the same at any width.
+// A generator in registers: xoshiro256++ (Blackman and Vigna, 2021). The parts advance apart. A
+// user lays their vectors side by side, so the stream of words is the same at any width.
 class Streams {
  public:
   explicit Streams(const Generator& generator) {
